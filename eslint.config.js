@@ -1,0 +1,36 @@
+import js from '@eslint/js';
+import globals from 'globals';
+import typescript from 'typescript-eslint';
+import { layerOrder } from './scripts/layer-order.js';
+
+const SOURCE = ['src/**/*.ts', 'grammar/**/*.ts', 'connectors/**/*.ts'];
+const ENGINE = ['codec', 'sketch', 'model', 'series', 'tslsm', 'shard', 'formats', 'tql'];
+
+export default typescript.config(
+  { ignores: ['dist', '.cache', 'grammar/tql.js'] },
+  js.configs.recommended,
+  typescript.configs.recommended,
+  { languageOptions: { globals: globals.node }, rules: { eqeqeq: 'error' } },
+  {
+    files: SOURCE,
+    extends: [typescript.configs.recommendedTypeChecked],
+    languageOptions: { parserOptions: { projectService: true } },
+    plugins: { varve: { rules: { 'layer-order': layerOrder } } },
+    rules: {
+      'varve/layer-order': 'error',
+      '@typescript-eslint/consistent-type-imports': 'error',
+      '@typescript-eslint/explicit-function-return-type': ['error', { allowExpressions: true }],
+      '@typescript-eslint/no-non-null-assertion': 'error',
+      '@typescript-eslint/switch-exhaustiveness-check': ['error', { considerDefaultExhaustiveForUnions: true }],
+    },
+  },
+  {
+    // The engine reaches disk and clock only through src/io, so that tests can crash it at any operation.
+    files: ENGINE.map((folder) => `src/${folder}/**/*.ts`),
+    rules: {
+      'no-restricted-imports': ['error', 'node:fs', 'node:fs/promises', 'node:timers', 'node:timers/promises'],
+      'no-restricted-globals': ['error', 'setTimeout', 'setInterval', 'setImmediate', 'performance'],
+      'no-restricted-properties': ['error', { object: 'Date', property: 'now' }],
+    },
+  },
+);

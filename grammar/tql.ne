@@ -1,0 +1,129 @@
+# TQL. The results are the types of src/tql/ast.ts. Lists are left-recursive, which an Earley parser reads in linear
+# time. Tokens come from lexer.ts, and a literal here matches a word in any letter case.
+@preprocessor esmodule
+@{%
+import { between, binary, extend, logic, negated, node, start } from './nodes.js';
+
+// The parser is given its tokens by parse.ts. This only makes the compiler treat %names as token types.
+const lexer = { has: () => true };
+const nth = (index) => (parts) => parts[index];
+const yes = () => true;
+const no = () => false;
+%}
+@lexer lexer
+
+main -> statement ";":? {% id %}
+
+statement ->
+    select {% id %}
+  | "explain" "analyze":? select
+      {% ([token, analyze, select]) => node('explain', token, { analyzes: analyze !== null, select }) %}
+  | "create" "table" ifNotExists name definitions tuning
+      {% ([token, , isOptional, table, columns, settings]) => node('create', token, { isOptional, table, columns, settings }) %}
+  | "drop" "table" ifExists name
+      {% ([token, , isOptional, table]) => node('drop', token, { isOptional, table }) %}
+  | "alter" "table" name "add" "column":? definition
+      {% ([token, , table, , , column]) => node('addColumn', token, { table, column }) %}
+  | "alter" "table" name "drop" "column":? name
+      {% ([token, , table, , , column]) => node('dropColumn', token, { table, column }) %}
+  | "alter" "table" name ("set" | "with") settings
+      {% ([token, , table, , settings]) => node('tune', token, { table, settings }) %}
+  | "show" ("tables" | "namespaces" | "sources" | "storage" | "version" | "cardinality")
+      {% ([token, [subject]]) => node('show', token, { subject: subject.text }) %}
+  | "show" "columns" "from" name
+      {% ([token, , , table]) => node('showColumns', token, { table }) %}
+  | "show" "tag" "values" "from" name "for" name
+      {% ([token, , , , table, , tag]) => node('showTagValues', token, { table, tag }) %}
+  | ("flush" | "compact") {% ([[token]]) => node(token.text, token) %}
+
+# Tables
+
+ifNotExists -> null {% no %} | "if" "not" "exists" {% yes %}
+ifExists -> null {% no %} | "if" "exists" {% yes %}
+definitions -> null {% () => [] %} | "(" definitionList ")" {% nth(1) %}
+definitionList -> definition {% start %} | definitionList "," definition {% extend %}
+definition ->
+    name typeName {% ([name, type]) => ({ name, type, parameters: [] }) %}
+  | name typeName "(" expressions ")" {% ([name, type, , parameters]) => ({ name, type, parameters }) %}
+typeName -> (%word | "distinct") {% ([[token]]) => node('name', token, { name: token.text }) %}
+tuning -> null {% () => [] %} | "with" settings {% nth(1) %}
+settings -> setting {% start %} | settings "," setting {% extend %}
+setting -> name "=" sum {% ([name, , value]) => ({ name, value }) %}
+
+# Select
+
+select -> "select" items "from" name clauses
+  {% ([token, items, , table, clauses]) => node('select', token, { items, table, clauses: clauses ?? [] }) %}
+items -> item {% start %} | items "," item {% extend %}
+item ->
+    star {% ([expression]) => ({ expression, alias: null }) %}
+  | expression {% ([expression]) => ({ expression, alias: null }) %}
+  | expression "as" name {% ([expression, , alias]) => ({ expression, alias }) %}
+
+clauses -> null {% () => null %} | clauses clause {% extend %}
+clause ->
+    ("where" | "having") expression {% ([[token], condition]) => node(token.text, token, { condition }) %}
+  | "group" "by" keys {% ([token, , keys]) => node('group', token, { keys }) %}
+  | "window" "by" sum {% ([token, , width]) => node('window', token, { width }) %}
+  | "fill" filling {% ([token, method]) => node('fill', token, { method }) %}
+  | "when" sum "," sum {% ([token, from, , to]) => node('when', token, { from, to, last: null }) %}
+  | "when" "last" (duration | parameter)
+      {% ([token, , [last]]) => node('when', token, { from: null, to: null, last }) %}
+  | "timezone" (string | parameter) {% ([token, [zone]]) => node('timezone', token, { zone }) %}
+  | "with" "auto" "-" "resolution" count:? {% ([token, , , , points]) => node('auto', token, { points }) %}
+  | "order" "by" orderings {% ([token, , orderings]) => node('order', token, { orderings }) %}
+  | ("limit" | "offset") count {% ([[token], count]) => node(token.text, token, { count }) %}
+
+keys -> key {% start %} | keys "," key {% extend %}
+key -> name {% id %} | star {% id %}
+filling ->
+    ("none" | "null" | "previous" | "linear") {% ([[token]]) => token.text %}
+  | "-":? %number {% ([minus, token]) => (minus ? -token.value : token.value) %}
+  | "(" filling ")" {% nth(1) %}
+orderings -> ordering {% start %} | orderings "," ordering {% extend %}
+ordering -> expression ("asc" | "desc"):?
+  {% ([expression, direction]) => ({ expression, isDescending: direction?.[0].text === 'desc' }) %}
+count -> number {% id %} | parameter {% id %}
+
+# Expressions, loosest first
+
+expressions -> expression {% start %} | expressions "," expression {% extend %}
+expression -> alternatives {% ([operands]) => logic('or', operands) %}
+alternatives -> conjunction {% start %} | alternatives "or" conjunction {% extend %}
+conjunction -> conditions {% ([operands]) => logic('and', operands) %}
+conditions -> negation {% start %} | conditions "and" negation {% extend %}
+negation -> comparison {% id %} | "not" negation {% ([not, operand]) => negated(not, operand) %}
+
+comparison ->
+    sum {% id %}
+  | sum comparator sum {% binary %}
+  | sum "not":? matcher sum {% ([left, not, token, right]) => negated(not, binary([left, token, right])) %}
+  | sum "not":? "in" members {% ([operand, not, token, members]) => negated(not, node('in', token, { operand, members })) %}
+  | sum "not":? "between" sum "and" sum
+      {% ([operand, not, token, low, , high]) => negated(not, between(operand, token, low, high)) %}
+  | sum "is" "not":? "null" {% ([operand, token, not]) => negated(not, node('isNull', token, { operand })) %}
+comparator -> ("=" | "==" | "!=" | "<>" | "<" | "<=" | ">" | ">=") {% ([[token]]) => token %}
+matcher -> ("like" | "matches" | "contains" | "icontains" | "has" | "ihas") {% ([[token]]) => token %}
+members -> "(" expressions ")" {% nth(1) %} | parameter {% ([parameter]) => [parameter] %}
+
+sum -> product {% id %} | sum "+" product {% binary %} | sum "-" product {% binary %}
+product -> signed {% id %} | product "*" signed {% binary %} | product "/" signed {% binary %} | product "%" signed {% binary %}
+signed -> primary {% id %} | "-" signed {% ([token, operand]) => node('minus', token, { operand }) %}
+
+primary ->
+    (number | string | duration | parameter | name) {% ([[value]]) => value %}
+  | ("true" | "false" | "null") {% ([[token]]) => node('literal', token, { value: JSON.parse(token.text) }) %}
+  | (%word | "distinct") "(" arguments ")" {% ([[token], , args]) => node('call', token, { name: token.text, args }) %}
+  | "(" expression ")" {% nth(1) %}
+arguments ->
+    null {% () => [] %}
+  | star {% ([star]) => [star] %}
+  | "distinct" name {% ([token, name]) => [node('call', token, { name: 'distinct', args: [name] })] %}
+  | expressions {% id %}
+
+name -> (%word | %quotedName) {% ([[token]]) => node('name', token, { name: token.value }) %}
+star -> "*" {% ([token]) => node('star', token) %}
+number -> %number {% ([token]) => node('literal', token, { value: token.value }) %}
+string -> %string {% ([token]) => node('literal', token, { value: token.value }) %}
+duration -> %duration {% ([token]) => node('duration', token, token.value) %}
+parameter -> %parameter {% ([token]) => node('parameter', token, { name: token.value }) %}

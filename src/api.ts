@@ -1,0 +1,74 @@
+/** The public types, shared by the embedded database and the HTTP client. */
+import type { Format } from './formats/options.js';
+import type { Row } from './formats/rows.js';
+import type { RecordError } from './model/batch.js';
+import type { Precision } from './model/time.js';
+import type { Parameters } from './tql/context.js';
+import type { QueryResult } from './tql/result.js';
+
+export interface WriteOptions {
+  readonly namespace?: string;
+  /** With `offset`, numbers the records so that none counts twice. */
+  readonly source?: string;
+  /** Of the first record. A source starts at 0. */
+  readonly offset?: number;
+  /** `allow` accepts an offset beyond the next one expected. */
+  readonly gaps?: 'allow' | 'refuse';
+  /** `skip` stores the good records and lists the bad. By default a write is all or nothing. */
+  readonly onError?: 'abort' | 'skip';
+  /** The unit of times given as numbers. By default milliseconds in `write`, and judged by size in `ingest`. */
+  readonly precision?: Precision;
+}
+
+export interface IngestOptions extends WriteOptions {
+  /** Detected if left out. */
+  readonly format?: Format;
+  /** Needed for JSON. For line protocol it replaces the measurements. */
+  readonly table?: string;
+  /** The JSON keys that are tags. */
+  readonly tags?: readonly string[];
+  /** The JSON key that holds the time. */
+  readonly timeField?: string;
+}
+
+export interface WriteResult {
+  readonly written: number;
+  readonly duplicates: number;
+  readonly rejected: number;
+  readonly warnings: readonly string[];
+  /** The first 100 rejected records, if there are any. */
+  readonly errors?: readonly RecordError[];
+}
+
+export interface QueryOptions {
+  readonly namespace?: string;
+  readonly timeoutMs?: number;
+  readonly signal?: AbortSignal;
+}
+
+export interface Varve {
+  /** Resolves once the rows are on disk and visible. */
+  write(table: string, rows: readonly Row[], options?: WriteOptions): Promise<WriteResult>;
+  /** Like `write`, for line protocol or JSON text. */
+  ingest(body: string | Uint8Array, options?: IngestOptions): Promise<WriteResult>;
+  query(tql: string, params?: Parameters, options?: QueryOptions): Promise<QueryResult>;
+  /** Waits for the writes that were started, and cancels running queries. */
+  close(): Promise<void>;
+}
+
+export interface OpenOptions {
+  /** Where calls go that name no namespace. */
+  readonly namespace?: string;
+  /** Threads that decode. With 0 there are no threads at all. */
+  readonly workers?: number;
+  readonly memtableBytes?: number;
+  readonly cacheBytes?: number;
+  /** Of writes waiting to be committed; past it they are refused as `overloaded`. */
+  readonly queueBytes?: number;
+  readonly queryMemoryBytes?: number;
+  readonly queryTimeoutMs?: number;
+  /** Across all tables. */
+  readonly maxSeries?: number;
+  /** Told of failures in background work. By default they go to standard error. */
+  readonly onWarning?: (message: string) => void;
+}

@@ -1,0 +1,91 @@
+#!/usr/bin/env node
+import { createRequire } from 'node:module';
+import { Command, CommanderError, InvalidArgumentError, Option } from 'commander';
+import { FORMATS } from '../formats/options.js';
+import { messageOf, VarveError } from '../model/errors.js';
+import { PRECISIONS } from '../model/time.js';
+import type { ImportOptions } from './import.js';
+import type { QueryCommandOptions } from './query.js';
+import type { ServeCommandOptions } from './serve.js';
+import { printError, UsageError } from './terminal.js';
+
+const EXIT_FAILURE = 1;
+const EXIT_USAGE = 2;
+
+const wholeNumber =
+  (min: number, max: number) =>
+  (text: string): number => {
+    if (!/^\d+$/.test(text) || Number(text) < min || Number(text) > max)
+      throw new InvalidArgumentError(`Expected ${min} to ${max}.`);
+    return Number(text);
+  };
+
+const { version } = createRequire(import.meta.url)('varvedb/package.json') as { version: string };
+const program = new Command('varve')
+  .description('A stream-aggregation database: every record counts exactly once.')
+  .version(version)
+  .showHelpAfterError('(add --help for usage)')
+  .exitOverride();
+
+const targeted = (name: string): Command =>
+  program
+    .command(name)
+    .addOption(new Option('--data <DIR>', 'a data folder, opened by this command').conflicts('url'))
+    .option('--url <URL>', 'a running server')
+    .option('--namespace <NAME>', 'the namespace (default: "default")');
+
+// Each command loads only its own code.
+program
+  .command('serve')
+  .description('run the HTTP server and the connectors')
+  .requiredOption('--data <DIR>', 'the data folder; made if missing')
+  .option('--port <PORT>', '0 takes a free one', wholeNumber(0, 65_535), 7420)
+  .option('--host <HOST>', 'the address to listen on', '127.0.0.1')
+  .option('--config <FILE>', 'connectors and settings, in YAML')
+  .action(async (options: ServeCommandOptions) => (await import('./serve.js')).serveCommand(options));
+
+targeted('import')
+  .description('store files of line protocol or JSON')
+  .argument('<FILE...>', '- is standard input')
+  .option('--table <NAME>', "for JSON the file's name by default; for line protocol it replaces the measurements")
+  .addOption(new Option('--format <FORMAT>', 'detected by default').choices(FORMATS))
+  .option('--tags <a,b>', 'the JSON keys that are tags', (text) =>
+    text
+      .split(',')
+      .map((tag) => tag.trim())
+      .filter(Boolean),
+  )
+  .option('--time-field <NAME>', 'the JSON key that holds the time')
+  .addOption(new Option('--precision <UNIT>', 'of epoch times; judged by size by default').choices(PRECISIONS))
+  .addOption(new Option('--on-error <ACTION>', 'what a bad record does').choices(['abort', 'skip']).default('abort'))
+  .option('--source <NAME>', 'number the records under this name, so that a second run adds only what is new')
+  .action(async (files: string[], options: ImportOptions) =>
+    (await import('./import.js')).importCommand(files, options),
+  );
+
+targeted('query')
+  .description('run a TQL statement or, with none, a shell')
+  .argument('[TQL]')
+  .addOption(new Option('--format <FORMAT>').choices(['table', 'json', 'csv']).default('table'))
+  .option('--timeout <SECONDS>', 'stop a query after this long (default: 30)', wholeNumber(1, 86_400))
+  .action(async (tql: string | undefined, options: QueryCommandOptions) =>
+    (await import('./query.js')).queryCommand(tql, options),
+  );
+
+program
+  .command('verify')
+  .description('check every file of a data folder against its checksums')
+  .requiredOption('--data <DIR>', 'the data folder')
+  .action(async ({ data }: { data: string }) => (await import('./verify.js')).verifyCommand(data));
+
+try {
+  await program.parseAsync();
+} catch (error) {
+  if (error instanceof CommanderError) {
+    process.exitCode = error.exitCode === 0 ? 0 : EXIT_USAGE;
+  } else {
+    const isExpected = error instanceof VarveError || error instanceof UsageError;
+    printError(`varve: ${isExpected || !(error instanceof Error) ? messageOf(error) : error.stack}`);
+    process.exitCode = error instanceof UsageError ? EXIT_USAGE : EXIT_FAILURE;
+  }
+}

@@ -1,0 +1,97 @@
+import type { IngestOptions, Varve, WriteResult } from '../api.js';
+import { rowsAsJson } from '../formats/rows.js';
+import { Serial } from '../io/serial.js';
+import { errorFromJson, messageOf, quoted, VarveError, type ErrorJson } from '../model/errors.js';
+import type { QueryResult } from '../tql/result.js';
+
+export { VarveError };
+
+export interface ConnectOptions {
+  /** Where calls go that name no namespace. */
+  readonly namespace?: string;
+}
+
+type Search = Readonly<Record<string, string | number | undefined>>;
+
+/** The same methods as an open database has, over HTTP. Nothing is sent until the first call. */
+export function connect(url: string, { namespace }: ConnectOptions = {}): Varve {
+  if (!/^https?:\/\//i.test(url) || !URL.canParse(url)) {
+    throw new VarveError('bad_request', `expected a URL like http://127.0.0.1:7420, and got ${quoted(String(url))}`);
+  }
+  const base = new URL(url.endsWith('/') ? url : `${url}/`);
+  const writes = new Set<Promise<unknown>>();
+  /** Requests can overtake each other, so those that have offsets go one at a time. */
+  const numbered = new Serial();
+  const closing = new AbortController();
+
+  function ingest(body: string | Uint8Array, options: IngestOptions = {}): Promise<WriteResult> {
+    if (closing.signal.aborted) throw closed();
+    const { table, format, source, offset, gaps, precision } = options;
+    const search = { table, format, source, offset, gaps, precision, namespace: options.namespace ?? namespace };
+    const mapping = { on_error: options.onError, tags: options.tags?.join(','), time_field: options.timeField };
+    const send = (): Promise<WriteResult> => post(base, 'ingest', { ...search, ...mapping }, { body });
+    const write = (source === undefined ? send() : numbered.run(send)).finally(() => writes.delete(write));
+    writes.add(write);
+    return write;
+  }
+
+  return {
+    write: async (table, rows, options) =>
+      ingest(rowsAsJson(rows), { ...options, table, format: 'json', precision: options?.precision ?? 'ms' }),
+    ingest: async (body, options) => ingest(body, options),
+    async query(query, params, options = {}) {
+      if (closing.signal.aborted) throw closed();
+      return post<QueryResult>(
+        base,
+        'tql',
+        { namespace: options.namespace ?? namespace, timeout_ms: options.timeoutMs },
+        {
+          body: JSON.stringify({ query, params }, refusingNonFinite),
+          headers: { 'content-type': 'application/json' },
+          signal: AbortSignal.any(options.signal ? [closing.signal, options.signal] : [closing.signal]),
+        },
+      );
+    },
+    async close() {
+      closing.abort();
+      await Promise.allSettled(writes);
+    },
+  };
+}
+
+const closed = (): VarveError => new VarveError('closed', 'the connection is closed');
+
+/** JSON would make it null, and the query would run. */
+function refusingNonFinite(name: string, value: unknown): unknown {
+  if (typeof value !== 'number' || Number.isFinite(value)) return value;
+  throw new VarveError('bad_query', `the parameter ${quoted(name)} is not a finite number`);
+}
+
+async function post<T>(base: URL, route: string, search: Search, init: RequestInit): Promise<T> {
+  const url = new URL(route, base);
+  for (const [name, value] of Object.entries(search))
+    if (value !== undefined) url.searchParams.set(name, String(value));
+  let response: Response;
+  let text: string;
+  try {
+    response = await fetch(url, { ...init, method: 'POST' });
+    text = await response.text();
+  } catch (error) {
+    if (init.signal?.aborted) throw new VarveError('cancelled', 'the query was cancelled');
+    throw new VarveError(
+      'unreachable',
+      `no answer from ${base.origin}: ${messageOf((error as Error).cause ?? error)}`,
+      {},
+      error,
+    );
+  }
+  const answer = response.headers.get('content-type')?.includes('json')
+    ? (JSON.parse(text) as T & { error?: ErrorJson })
+    : null;
+  if (answer && response.ok) return answer;
+  if (answer?.error?.code) throw errorFromJson(answer.error);
+  throw new VarveError(
+    'unreachable',
+    `${base.origin} does not answer as Varve does: status ${response.status}, ${quoted(text)}`,
+  );
+}

@@ -1,0 +1,159 @@
+import { availableParallelism } from 'node:os';
+import type { IngestOptions, OpenOptions, QueryOptions, Varve, WriteResult } from './api.js';
+import { toUtf8 } from './codec/bytes.js';
+import { rowsAsJson } from './formats/rows.js';
+import { Ingest, type IngestRequest } from './ingest.js';
+import { systemClock, type Clock } from './io/clock.js';
+import { DiskFolder } from './io/disk-folder.js';
+import type { Folder } from './io/folder.js';
+import { checkName, checkWholeNumber } from './model/checks.js';
+import { VarveError } from './model/errors.js';
+import { LIMITS } from './model/limits.js';
+import { DEFAULT_NAMESPACE } from './model/schema.js';
+import { DEFAULT_SHARD_SETTINGS, type ShardSettings } from './shard/settings.js';
+import { Shard } from './shard/shard.js';
+import type { MemoryBudget, Parameters } from './tql/context.js';
+import { execute } from './tql/execute.js';
+import type { QueryResult } from './tql/result.js';
+import { inlineStages, threadedStages, type Stages } from './workers/stages.js';
+
+const MB = 1024 * 1024;
+const REPEAT_WARNING_AFTER_MS = 60_000;
+
+export const DEFAULT_SETTINGS = {
+  ...DEFAULT_SHARD_SETTINGS,
+  // The main thread needs a core too, and can commit for about four decoders.
+  workers: Math.min(4, Math.max(1, availableParallelism() - 1)),
+  queueBytes: 256 * MB,
+  queryMemoryBytes: 512 * MB,
+  queryTimeoutMs: 30_000,
+};
+
+export type Settings = typeof DEFAULT_SETTINGS;
+
+/** The public options, and what tests may replace. */
+export interface DatabaseOptions extends OpenOptions, Partial<ShardSettings> {
+  readonly clock?: Clock;
+}
+
+/** A shard with its ways in and out. The server, the commands and the connectors use this; programs get `publicFace`. */
+export class Database {
+  readonly shard: Shard;
+  readonly settings: Settings;
+  readonly #stages: Stages;
+  readonly #clock: Clock;
+  readonly #ingest: Ingest;
+  readonly #memory: MemoryBudget;
+  readonly #calls = new Set<Promise<unknown>>();
+  readonly #closing = new AbortController();
+  runningQueries = 0;
+  #closed: Promise<void> | null = null;
+
+  /** Threads can only be used with a folder on disk, which is given by its path. */
+  static async open(location: string | Folder, options: DatabaseOptions = {}): Promise<Database> {
+    const settings = settingsOf(options);
+    const clock = options.clock ?? systemClock;
+    const folder = typeof location === 'string' ? new DiskFolder(location) : location;
+    const stages =
+      folder instanceof DiskFolder && settings.workers > 0
+        ? threadedStages(folder, folder.path, settings.workers)
+        : inlineStages(folder);
+    const warn = withoutRepeats(options.onWarning ?? ((message) => console.error(`varve: ${message}`)), clock);
+    const { runFlush, runCompaction } = stages;
+    return new Database(
+      await Shard.open({ folder, clock, runFlush, runCompaction, warn, settings }),
+      stages,
+      clock,
+      settings,
+    );
+  }
+
+  private constructor(shard: Shard, stages: Stages, clock: Clock, settings: Settings) {
+    this.shard = shard;
+    this.settings = settings;
+    this.#stages = stages;
+    this.#clock = clock;
+    this.#ingest = new Ingest(shard, stages, clock, settings.queueBytes);
+    this.#memory = { limitBytes: settings.queryMemoryBytes, usedBytes: 0 };
+  }
+
+  /** The body is given up: it may be moved to another thread. */
+  ingest(body: Uint8Array, request: IngestRequest): Promise<WriteResult> {
+    return this.#track(() => this.#ingest.write(body, request));
+  }
+
+  query(text: string, parameters: Parameters = {}, options: QueryOptions = {}): Promise<QueryResult> {
+    return this.#track(async () => {
+      if (typeof text !== 'string') throw new VarveError('bad_request', 'the query must be a string');
+      if (typeof parameters !== 'object' || parameters === null || Array.isArray(parameters)) {
+        throw new VarveError('bad_request', 'the parameters must be an object, with a member for each $name');
+      }
+      if (this.runningQueries === LIMITS.runningQueries) {
+        throw new VarveError('overloaded', `${LIMITS.runningQueries} queries are running already; try again`);
+      }
+      const request = {
+        shard: this.shard,
+        clock: this.#clock,
+        memory: this.#memory,
+        parameters,
+        namespace: checkName('namespace', options.namespace ?? DEFAULT_NAMESPACE),
+        timeoutMs: checkWholeNumber('the time-out', options.timeoutMs ?? this.settings.queryTimeoutMs, 1),
+        signals: options.signal ? [this.#closing.signal, options.signal] : [this.#closing.signal],
+      };
+      this.runningQueries++;
+      return execute(text, request).finally(() => this.runningQueries--);
+    });
+  }
+
+  close(): Promise<void> {
+    this.#closing.abort();
+    return (this.#closed ??= Promise.allSettled(this.#calls)
+      .then(() => this.shard.close())
+      .finally(() => this.#stages.close()));
+  }
+
+  #track<T>(call: () => Promise<T>): Promise<T> {
+    if (this.#closed) return Promise.reject(new VarveError('closed', 'the database is closed'));
+    const running = call().finally(() => this.#calls.delete(running));
+    this.#calls.add(running);
+    return running;
+  }
+}
+
+export function publicFace(database: Database, defaultNamespace = DEFAULT_NAMESPACE): Varve {
+  const ingest = (body: Uint8Array, options: IngestOptions = {}): Promise<WriteResult> =>
+    database.ingest(body, { ...options, namespace: options.namespace ?? defaultNamespace });
+  return {
+    write: async (table, rows, options) =>
+      ingest(rowsAsJson(rows), { ...options, table, format: 'json', precision: options?.precision ?? 'ms' }),
+    ingest: async (body, options) => ingest(copyOf(body), options),
+    query: (tql, params, options) =>
+      database.query(tql, params, { ...options, namespace: options?.namespace ?? defaultNamespace }),
+    close: () => database.close(),
+  };
+}
+
+function copyOf(body: string | Uint8Array): Uint8Array {
+  if (typeof body === 'string') return toUtf8(body);
+  if (body instanceof Uint8Array) return new Uint8Array(body);
+  throw new VarveError('bad_request', 'the body must be a string or bytes');
+}
+
+function settingsOf(options: DatabaseOptions): Settings {
+  const entries = Object.entries(DEFAULT_SETTINGS).map(([name, value]) => {
+    const least = name === 'workers' || name === 'cacheBytes' ? 0 : 1;
+    return [name, checkWholeNumber(name, options[name as keyof Settings] ?? value, least)];
+  });
+  return Object.fromEntries(entries) as Settings;
+}
+
+/** Background work that fails is tried again every second, mostly to the same end. */
+function withoutRepeats(warn: (message: string) => void, clock: Clock): (message: string) => void {
+  let last = { shape: '', atMs: -Infinity };
+  return (message) => {
+    const shape = message.replace(/\d+/g, '');
+    if (shape === last.shape && clock.elapsedMs() - last.atMs < REPEAT_WARNING_AFTER_MS) return;
+    last = { shape, atMs: clock.elapsedMs() };
+    warn(message);
+  };
+}

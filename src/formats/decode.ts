@@ -1,0 +1,63 @@
+import { createHash } from 'node:crypto';
+import type { Batch } from '../model/batch.js';
+import { BatchBuilder } from './batch-builder.js';
+import { lastJsonLineEnd } from './json-syntax.js';
+import { JsonDecoder } from './json.js';
+import { lastLineProtocolEnd } from './line-protocol-syntax.js';
+import { LineProtocolDecoder } from './line-protocol.js';
+import type { DecodeOptions, Decoder, Format } from './options.js';
+import { Scanner } from './scanner.js';
+import { hasByteOrderMark, toScannable } from './text-encoding.js';
+
+interface FormatSupport {
+  readonly Decoder: new (scanner: Scanner, batch: BatchBuilder, options: DecodeOptions) => Decoder;
+  /** Where a stream may be cut: the end of the last whole record in `bytes`, or 0. */
+  readonly lastRecordEnd: (bytes: Uint8Array) => number;
+}
+
+export const FORMAT_SUPPORT: Readonly<Record<Format, FormatSupport>> = {
+  lp: { Decoder: LineProtocolDecoder, lastRecordEnd: lastLineProtocolEnd },
+  json: { Decoder: JsonDecoder, lastRecordEnd: lastJsonLineEnd },
+};
+
+export interface Decoded {
+  readonly batch: Batch;
+  /** Equal for two requests only if they would store the same rows. Absent if a row took its time from the clock. */
+  readonly digest?: string;
+}
+
+export interface DecodeTask {
+  readonly body: Uint8Array;
+  readonly options: DecodeOptions;
+  readonly wantsDigest: boolean;
+}
+
+export function decode({ body, options, wantsDigest }: DecodeTask): Decoded {
+  const { messages, table, precision } = options;
+  const scanner = new Scanner(messages ? body : toScannable(body));
+  const builder = new BatchBuilder(scanner, options.nowUs, !messages);
+  const decoder = new FORMAT_SUPPORT[options.format].Decoder(scanner, builder, options);
+  const read = (start: number, end: number): void => {
+    scanner.reset(hasByteOrderMark(scanner.bytes, start) ? start + 3 : start, end);
+    decoder.decode();
+  };
+  if (!messages) read(0, scanner.bytes.length);
+  messages?.ends.forEach((end, index) => {
+    builder.defaultTime = Number.isNaN(messages.times[index]) ? options.nowUs : messages.times[index];
+    read(index === 0 ? 0 : messages.ends[index - 1], end);
+    builder.record++;
+  });
+
+  const batch = builder.build();
+  if (!wantsDigest || !batch.isFullyTimed) return { batch };
+  const hash = createHash('sha256')
+    .update(JSON.stringify([table, precision]))
+    .update(body);
+  return { batch, digest: hash.digest().subarray(0, 15).toString('base64url') };
+}
+
+/** JSON if the first thing in it opens an object or an array. */
+export function detectFormat(start: Uint8Array): Format {
+  const text = new TextDecoder().decode(toScannable(start.subarray(0, 1024)));
+  return /^\s*[{[]/.test(text) ? 'json' : 'lp';
+}

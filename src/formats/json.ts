@@ -1,0 +1,196 @@
+/** Objects, one after another (JSON Lines) or in arrays. Nested keys are joined by dots; an array is kept as its text. */
+import { fromUtf8 } from '../codec/bytes.js';
+import { quoted } from '../model/errors.js';
+import { isStorableTime, parseDateTime, TIME_SPAN_TEXT } from '../model/time.js';
+import type { BatchBuilder } from './batch-builder.js';
+import { DISPLACED_TIME, KeyReader, type Key } from './json-keys.js';
+import { CLOSE_BRACE, CLOSE_BRACKET, END_OF_INPUT, OPEN_BRACE, OPEN_BRACKET } from './json-syntax.js';
+import {
+  enter,
+  hasMore,
+  peek,
+  readNumber,
+  readString,
+  readWord,
+  skipColon,
+  skipValue,
+  startsNumber,
+} from './json-syntax.js';
+import type { DecodeOptions, Decoder, JsonMapping } from './options.js';
+import { Malformed, NEWLINE, QUOTE, type Scanner } from './scanner.js';
+import type { Name, TableBuilder } from './table-builder.js';
+
+const DEFAULT_MAPPING: JsonMapping = { tags: [], fields: [], otherStrings: 'tags' };
+
+export class JsonDecoder implements Decoder {
+  readonly #scanner: Scanner;
+  readonly #batch: BatchBuilder;
+  readonly #options: DecodeOptions;
+  readonly #table: TableBuilder;
+  readonly #keys: KeyReader;
+  /** The record's best time key so far, and where its key and value start. */
+  #timeKey: Key | null = null;
+  #timeOffset = 0;
+  #timeStart = 0;
+  #timeEnd = 0;
+
+  constructor(scanner: Scanner, batch: BatchBuilder, options: DecodeOptions) {
+    this.#scanner = scanner;
+    this.#batch = batch;
+    this.#options = options;
+    this.#table = batch.table(options.table ?? '', 0);
+    this.#keys = new KeyReader(scanner, options.json ?? DEFAULT_MAPPING);
+  }
+
+  decode(): void {
+    const scanner = this.#scanner;
+    for (let first = peek(scanner); first !== END_OF_INPUT; first = peek(scanner)) {
+      scanner.startRecord();
+      const start = scanner.at;
+      try {
+        if (first !== OPEN_BRACKET) this.#readRecord(1);
+        else
+          for (let more = enter(scanner, CLOSE_BRACKET, 1); more; more = hasMore(scanner, CLOSE_BRACKET))
+            this.#readRecord(2);
+      } catch (error) {
+        if (!(error instanceof Malformed)) throw error;
+        this.#recover(error, start);
+      }
+    }
+  }
+
+  /** After broken syntax, only a new line or a new message can be trusted to start the next record. */
+  #recover(problem: Malformed, start: number): void {
+    const scanner = this.#scanner;
+    const lineEnd = scanner.bytes.indexOf(NEWLINE, start);
+    const firstLine = scanner.text(start, Math.min(lineEnd, start + 8)).trim();
+    if (!this.#batch.rowsAreRecords) {
+      this.#batch.reject(problem);
+      scanner.at = scanner.end;
+    } else if (/^(\{$|\[\s*(\{|$))/.test(firstLine)) {
+      throw this.#batch.errorOf(problem);
+    } else {
+      this.#batch.reject(
+        problem.offset <= lineEnd ? problem : new Malformed('the line ends inside its object', lineEnd),
+      );
+      scanner.skipLineOf(start);
+    }
+  }
+
+  /** Throws only for broken syntax: a record that is JSON but cannot be stored is rejected and stepped over. */
+  #readRecord(depth: number): void {
+    const scanner = this.#scanner;
+    const first = peek(scanner);
+    scanner.startRecord();
+    try {
+      if (first !== OPEN_BRACE) throw scanner.expected('a JSON object');
+      this.#table.beginRow();
+      this.#keys.startRecord();
+      this.#timeKey = null;
+      this.#readObject(this.#keys.root, depth);
+      this.#batch.accept(this.#table, this.#table.series(), this.#readTime());
+    } catch (error) {
+      if (!(error instanceof Malformed) || (first !== OPEN_BRACE && depth === 1)) throw error;
+      scanner.restartRecord();
+      skipValue(scanner, depth);
+      this.#batch.reject(error);
+    }
+  }
+
+  #readObject(parent: Key, depth: number): void {
+    const scanner = this.#scanner;
+    for (let more = enter(scanner, CLOSE_BRACE, depth); more; more = hasMore(scanner, CLOSE_BRACE)) {
+      if (peek(scanner) !== QUOTE) throw scanner.expected('a key in double quotes');
+      const offset = scanner.at;
+      const key = this.#keys.read(parent);
+      skipColon(scanner);
+      const first = peek(scanner);
+      if (key.timeRank < (this.#timeKey?.timeRank ?? Infinity) && first !== 0x6e) this.#takeAsTime(key, offset, depth);
+      else if (key === this.#timeKey) throw new Malformed(`${quoted(key.path)} is given twice`, offset);
+      else if (first === OPEN_BRACE) this.#readObject(key, depth + 1);
+      else this.#readValue(key, offset, depth);
+    }
+  }
+
+  #takeAsTime(key: Key, offset: number, depth: number): void {
+    const scanner = this.#scanner;
+    const start = scanner.at;
+    if (this.#timeKey) {
+      // The key that was taken for the time turns out to be an ordinary field.
+      scanner.at = this.#timeStart;
+      this.#readValue(this.#timeKey, this.#timeOffset, depth);
+      scanner.at = start;
+    }
+    if (scanner.bytes[start] !== QUOTE && !startsNumber(scanner.bytes[start])) {
+      throw scanner.expected(`a number or a string as the time in ${quoted(key.path)}`);
+    }
+    skipValue(scanner, depth);
+    [this.#timeKey, this.#timeOffset, this.#timeStart, this.#timeEnd] = [key, offset, start, scanner.at];
+  }
+
+  #readValue(key: Key, offset: number, depth: number): void {
+    const scanner = this.#scanner;
+    const { bytes, at: start } = scanner;
+    const first = bytes[start];
+    if (first === QUOTE) {
+      const escaped = readString(scanner);
+      if (escaped) this.#addText(key, offset, key.role !== 'field', escaped, 0, escaped.length);
+      else this.#addText(key, offset, key.role !== 'field', bytes, start + 1, scanner.at - 1);
+    } else if (first === OPEN_BRACKET) {
+      skipValue(scanner, depth + 1);
+      this.#addText(key, offset, key.role === 'tag', bytes, start, scanner.at);
+    } else {
+      const value = startsNumber(first) ? readNumber(scanner) : readWord(scanner);
+      if (value === null) return;
+      if (key.role === 'tag') this.#addText(key, offset, true, bytes, start, scanner.at);
+      else if (typeof value === 'boolean') this.#table.addBoolean(this.#nameOf(key, offset), offset, value);
+      else this.#addNumber(this.#nameOf(key, offset), offset, start, value);
+    }
+  }
+
+  #addText(key: Key, offset: number, isTag: boolean, bytes: Uint8Array, start: number, end: number): void {
+    if (isTag) this.#table.addTag(this.#nameOf(key, offset), offset, bytes, start, end);
+    else this.#table.addString(this.#nameOf(key, offset), offset, bytes, start, end);
+  }
+
+  #addNumber(name: Name, offset: number, start: number, value: number): void {
+    if (Math.abs(value) > Number.MAX_SAFE_INTEGER) {
+      const digits = this.#scanner.text(start, this.#scanner.at);
+      if (!Number.isFinite(value)) throw new Malformed(`the number ${quoted(digits)} is too large for a double`, start);
+      if (this.#scanner.wasInteger) this.#batch.warnIfRounded(name, start, digits, value);
+    }
+    this.#table.addNumber(name, offset, value);
+  }
+
+  #nameOf(key: Key, offset: number): Name {
+    if (!key.name && key.path === DISPLACED_TIME && this.#options.json?.timeField !== undefined) {
+      this.#batch.warn(
+        key,
+        offset,
+        `"time" is the name of the time column, so that key is stored as "${DISPLACED_TIME}"`,
+      );
+    }
+    return (key.name ??= this.#table.name(key.path, offset));
+  }
+
+  /** NaN if the record has none. */
+  #readTime(): number {
+    const scanner = this.#scanner;
+    const { precision, json } = this.#options;
+    const [start, end] = [this.#timeStart, this.#timeEnd];
+    if (!this.#timeKey) {
+      if (json?.timeField === undefined || !this.#batch.rowsAreRecords) return NaN;
+      throw new Malformed(`the record has no time in ${quoted(json.timeField)}`, scanner.recordStart);
+    }
+    if (scanner.bytes[start] !== QUOTE) return scanner.epochAt(start, end, precision);
+    const text = fromUtf8(scanner.bytes, start + 1, end - 1);
+    const time = parseDateTime(text.trim());
+    if (isStorableTime(time)) return time;
+    // Eight digits or fewer are more likely a date than a time in the first three years of 1970.
+    if (/^-?\d{9,}(\.\d+)?$/.test(text)) return scanner.epochAt(start + 1, end - 1, precision);
+    const problem = Number.isNaN(time)
+      ? 'is neither ISO 8601, like "2026-01-05T10:30:00Z", nor an epoch number'
+      : `is outside ${TIME_SPAN_TEXT}`;
+    throw new Malformed(`the time ${quoted(text)} ${problem}`, start);
+  }
+}

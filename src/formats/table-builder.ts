@@ -1,0 +1,159 @@
+import { withRoom } from '../codec/arrays.js';
+import { ByteTable } from '../codec/byte-table.js';
+import { ByteWriter } from '../codec/bytes.js';
+import { appendCell } from '../codec/cells.js';
+import type { BatchField, Named, TableBatch } from '../model/batch.js';
+import { grouped, quoted } from '../model/errors.js';
+import { LIMITS } from '../model/limits.js';
+import { nameProblem } from '../model/checks.js';
+import { RowsBuilder, type ColumnBuilder } from '../model/rows-builder.js';
+import { TIME_COLUMN, type ValueType } from '../model/schema.js';
+import { Malformed, type Scanner } from './scanner.js';
+
+/** Room for names that a commit will refuse one by one, with a better message. */
+const MAX_NAMES = 2 * (LIMITS.fieldsPerTable + LIMITS.tagsPerTable);
+
+/** A column's name, with what the batch has used it as. */
+export class Name {
+  readonly text: string;
+  tag = -1;
+  number: ColumnBuilder | null = null;
+  boolean: ColumnBuilder | null = null;
+  string: ColumnBuilder | null = null;
+  /** The last row that was begun with it, to catch a name that is given twice. */
+  usedIn = -1;
+
+  constructor(text: string) {
+    this.text = text;
+  }
+}
+
+// One row is staged at a time, whatever its table, and a record that fails leaves only this behind.
+const stagedKey = new ByteWriter();
+const stagedColumns: ColumnBuilder[] = [];
+const stagedValues = new Float64Array(MAX_NAMES);
+let stagedTags = 0;
+let stagedFields = 0;
+
+/** Collects one table's rows from a body. Offsets are places in the scanner's text, for errors. */
+export class TableBuilder {
+  readonly #table: string;
+  readonly #scanner: Scanner;
+  readonly #names = new Map<string, Name>();
+  readonly #tags: Named[] = [];
+  readonly #fields: BatchField[] = [];
+  readonly #keys = new ByteTable();
+  readonly #rows = new RowsBuilder();
+  #records = new Uint32Array(4);
+  #lines = new Uint32Array(4);
+  #begun = 0;
+
+  constructor(table: string, scanner: Scanner) {
+    this.#table = table;
+    this.#scanner = scanner;
+  }
+
+  name(text: string, offset: number): Name {
+    let name = this.#names.get(text);
+    if (name) return name;
+    const problem =
+      text === TIME_COLUMN ? `${quoted(text)} is the name of the time column` : nameProblem('column', text);
+    if (problem) throw new Malformed(problem, offset);
+    if (this.#names.size === MAX_NAMES) {
+      throw new Malformed(
+        `table ${quoted(this.#table)} cannot have more than ${grouped(LIMITS.fieldsPerTable)} fields`,
+        offset,
+      );
+    }
+    this.#names.set(text, (name = new Name(text)));
+    return name;
+  }
+
+  beginRow(): void {
+    this.#begun++;
+    stagedTags = stagedFields = 0;
+    // Room for the count of tags, as a varint of two bytes.
+    stagedKey.length = 2;
+  }
+
+  /** An empty value is the same as none. */
+  addTag(name: Name, offset: number, bytes: Uint8Array, start: number, end: number): void {
+    this.#use(name, offset);
+    if (start === end) return;
+    if (end - start > LIMITS.tagValueBytes) {
+      const cause = `the value of tag ${quoted(name.text)} is longer than ${grouped(LIMITS.tagValueBytes)} bytes; make it a field`;
+      throw new Malformed(cause, offset);
+    }
+    if (++stagedTags > LIMITS.tagsPerTable)
+      throw new Malformed(`a row cannot have more than ${LIMITS.tagsPerTable} tags`, offset);
+    if (name.tag < 0) name.tag = this.#tags.push({ name: name.text, at: this.#scanner.locate(offset) }) - 1;
+    stagedKey.varint(name.tag);
+    stagedKey.blob(bytes, start, end);
+  }
+
+  /** The batch's number for the series that has the tags added since `beginRow`. */
+  series(): number {
+    stagedKey.buffer[0] = (stagedTags & 0x7f) | 0x80;
+    stagedKey.buffer[1] = stagedTags >>> 7;
+    return this.#keys.intern(stagedKey.buffer, stagedKey.view, 0, stagedKey.length);
+  }
+
+  addNumber(name: Name, offset: number, value: number): void {
+    this.#stage(name, offset, (name.number ??= this.#newColumn(name, 'number', offset)), value);
+  }
+
+  addBoolean(name: Name, offset: number, value: boolean): void {
+    this.#stage(name, offset, (name.boolean ??= this.#newColumn(name, 'boolean', offset)), value ? 1 : 0);
+  }
+
+  addString(name: Name, offset: number, bytes: Uint8Array, start: number, end: number): void {
+    if (end - start > LIMITS.stringBytes) {
+      throw new Malformed(
+        `the value of ${quoted(name.text)} is longer than ${grouped(LIMITS.stringBytes)} bytes`,
+        offset,
+      );
+    }
+    const column = (name.string ??= this.#newColumn(name, 'string', offset));
+    this.#stage(name, offset, column, appendCell(column.heap, bytes, start, end));
+  }
+
+  endRow(series: number, time: number, record: number): void {
+    const row = this.#rows.addRow(series, time);
+    for (let field = 0; field < stagedFields; field++) stagedColumns[field].push(row, stagedValues[field]);
+    if (row === this.#records.length) {
+      this.#records = withRoom(this.#records, row + 1);
+      this.#lines = withRoom(this.#lines, row + 1);
+    }
+    this.#records[row] = record;
+    this.#lines[row] = this.#scanner.recordLine;
+  }
+
+  build(): TableBatch {
+    stagedColumns.length = 0;
+    return {
+      table: this.#table,
+      tags: this.#tags,
+      fields: this.#fields,
+      keys: this.#keys.heap(),
+      rows: this.#rows.build(),
+      records: this.#records.subarray(0, this.#rows.count),
+      lines: this.#lines.subarray(0, this.#rows.count),
+    };
+  }
+
+  #use(name: Name, offset: number): void {
+    if (name.usedIn === this.#begun) throw new Malformed(`${quoted(name.text)} is given twice`, offset);
+    name.usedIn = this.#begun;
+  }
+
+  #stage(name: Name, offset: number, column: ColumnBuilder, value: number): void {
+    this.#use(name, offset);
+    stagedColumns[stagedFields] = column;
+    stagedValues[stagedFields++] = value;
+  }
+
+  #newColumn(name: Name, type: ValueType, offset: number): ColumnBuilder {
+    const field = this.#fields.push({ name: name.text, type, at: this.#scanner.locate(offset) }) - 1;
+    return this.#rows.column(field, type === 'string');
+  }
+}

@@ -1,0 +1,16 @@
+import type { OpenOptions, Varve } from './api.js';
+import { Database, publicFace } from './database.js';
+import { VarveError } from './model/errors.js';
+
+export type { IngestOptions, OpenOptions, QueryOptions, Varve, WriteOptions, WriteResult } from './api.js';
+export type { Row } from './formats/rows.js';
+export type { ErrorCode } from './model/errors.js';
+export type { QueryResult, Value } from './tql/result.js';
+export { VarveError };
+
+/** Opens a data folder, making it if need be. One process holds a folder at a time. */
+export async function open(path: string, options: OpenOptions = {}): Promise<Varve> {
+  if (typeof path !== 'string' || path === '')
+    throw new VarveError('bad_request', 'open needs the path of a data folder');
+  return publicFace(await Database.open(path, options), options.namespace);
+}

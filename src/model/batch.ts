@@ -1,0 +1,50 @@
+import type { ErrorJson, Position } from './errors.js';
+import type { Rows } from './rows.js';
+import type { ValueType } from './schema.js';
+
+/** A name as a body used it, with the place of its first use. */
+export interface Named {
+  readonly name: string;
+  readonly at: Position;
+}
+
+/** A body that gives one name two types has two fields of that name; the commit keeps the one that fits. */
+export interface BatchField extends Named {
+  readonly type: ValueType;
+}
+
+/** One table's share of a batch. Its series and fields are numbered within the batch. */
+export interface TableBatch {
+  readonly table: string;
+  readonly tags: readonly Named[];
+  readonly fields: readonly BatchField[];
+  /**
+   * The tags of each series, end to end: tag count, then for each its place in `tags` and its value (blob).
+   * Two entries may name the same series.
+   */
+  readonly keys: Uint8Array;
+  readonly rows: Rows;
+  /** For each row, the record it came from; ascending. A Kafka message is one record, whatever its rows. */
+  readonly records: Uint32Array;
+  /** For each row, the line on which it starts. */
+  readonly lines: Uint32Array;
+}
+
+export interface RecordError extends ErrorJson {
+  /** Its place among the body's records, from 0. */
+  readonly record: number;
+}
+
+/** What every decoder yields. */
+export interface Batch {
+  readonly tables: readonly TableBatch[];
+  /** Good and bad together. */
+  readonly recordCount: number;
+  /** The records that could not be decoded, ascending. */
+  readonly badRecords: Uint32Array;
+  /** Why, for the first of them. */
+  readonly errors: readonly RecordError[];
+  readonly warnings: readonly string[];
+  /** No row took its time from the clock. */
+  readonly isFullyTimed: boolean;
+}

@@ -1,0 +1,33 @@
+const KB = 1024;
+const MB = 1024 * KB;
+
+/** Fixed limits. docs/limits.md lists them for users, and a test holds the two together. */
+export const LIMITS = {
+  /** One write, after decompression. */
+  bodyBytes: 64 * MB,
+  /** A table, column, namespace or source name. */
+  nameBytes: 512,
+  tagValueBytes: 4 * KB,
+  stringBytes: MB,
+  jsonDepth: 32,
+  tagsPerTable: 128,
+  fieldsPerTable: 4096,
+  tables: 50_000,
+  sources: 100_000,
+  /** A write with more is refused whole, even where bad records are skipped. */
+  badRecords: 100_000,
+  /** Bad records listed in one answer; the rest are only counted. */
+  listedErrors: 100,
+  queryBytes: 256 * KB,
+  /** A query with its parameters, over HTTP. */
+  queryBodyBytes: 4 * MB,
+  queryTokens: 25_000,
+  expressionDepth: 100,
+  patternLength: 4 * KB,
+  selectedItems: 5000,
+  runningQueries: 256,
+  /** Windows in a query's time range, whether they hold anything or not. */
+  windows: 10_000_000,
+  resultRows: 1_000_000,
+  histogramBars: 10_000,
+} as const;

@@ -1,0 +1,75 @@
+import Fastify, { type FastifyInstance, type FastifyReply } from 'fastify';
+import type { ConnectorStatus } from '../../connectors/connector.js';
+import type { Database } from '../database.js';
+import { asVarveError, messageOf, quoted, VarveError, type ErrorCode } from '../model/errors.js';
+import { LIMITS } from '../model/limits.js';
+import { BodyReader } from './body.js';
+import { addQueryRoute } from './query-route.js';
+import { addWriteRoutes } from './write-routes.js';
+
+/** Every other code is a 400. */
+const STATUSES: Readonly<Partial<Record<ErrorCode, number>>> = {
+  not_found: 404,
+  timeout: 408,
+  offset_gap: 409,
+  too_large: 413,
+  overloaded: 429,
+  corrupt_file: 500,
+  newer_format: 500,
+  internal: 500,
+  cancelled: 503,
+  closed: 503,
+  storage_error: 503,
+  sync_failed: 503,
+};
+
+/** For a client to send its whole request. */
+const REQUEST_TIMEOUT_MS = 120_000;
+
+export interface AppOptions {
+  readonly detectsRetries: boolean;
+  readonly connectors: () => ConnectorStatus[];
+  readonly log: (message: string) => void;
+}
+
+export function createApp(database: Database, { detectsRetries, connectors, log }: AppOptions): FastifyInstance {
+  function sendError(thrown: unknown, reply: FastifyReply): FastifyReply {
+    const isRefusal = !(thrown instanceof VarveError) && ((thrown as { statusCode?: number }).statusCode ?? 500) < 500;
+    const error = isRefusal ? new VarveError('bad_request', messageOf(thrown)) : asVarveError(thrown);
+    const status = STATUSES[error.code] ?? 400;
+    if (status === 500) log(error.cause instanceof Error ? (error.cause.stack ?? error.message) : error.message);
+    if (status === 429 || status === 503) reply.header('retry-after', 1);
+    return reply.code(status).type('application/json').send({ error: error.toJSON() });
+  }
+
+  const app = Fastify({
+    requestTimeout: REQUEST_TIMEOUT_MS,
+    // A name may have every byte escaped.
+    routerOptions: { maxParamLength: 4 * LIMITS.nameBytes },
+    frameworkErrors: (error, _, reply) => void sendError(error, reply),
+  });
+  // The routes read their bodies themselves, as bytes.
+  app.removeAllContentTypeParsers();
+  app.addContentTypeParser('*', (_request, _payload, done) => done(null));
+  app.setErrorHandler((error, _, reply) => sendError(error, reply));
+  app.setNotFoundHandler(({ method, url }) => {
+    const routes = 'POST /write, /api/v2/write, /ingest/TABLE and /tql, and GET /health';
+    throw new VarveError(
+      'not_found',
+      `there is no route ${method} ${quoted(url.split('?')[0])}; the routes are ${routes}`,
+    );
+  });
+
+  const bodies = new BodyReader(database.settings.queueBytes);
+  addWriteRoutes(app, database, bodies, detectsRetries);
+  addQueryRoute(app, database, bodies);
+  app.get('/ping', (_, reply) => reply.code(204).send());
+  app.get('/health', (_, reply) => {
+    const { failure } = database.shard;
+    const health = { runningQueries: database.runningQueries, connectors: connectors() };
+    return failure
+      ? reply.code(503).send({ status: 'failed', error: failure.toJSON(), ...health })
+      : { status: 'ok', ...health };
+  });
+  return app;
+}

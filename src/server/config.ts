@@ -1,0 +1,70 @@
+import { readFile } from 'node:fs/promises';
+import { isNode, LineCounter, parseDocument } from 'yaml';
+import { z } from 'zod';
+import { kafkaConfig } from '../../connectors/kafka/config.js';
+import { errorAt, messageOf, VarveError } from '../model/errors.js';
+
+const count = z.coerce.number().int().positive().optional();
+
+const schema = z.strictObject({
+  connectors: z.array(z.discriminatedUnion('type', [kafkaConfig])).default([]),
+  settings: z
+    .strictObject({
+      workers: z.coerce.number().int().min(0).max(64).optional(),
+      memtableBytes: count,
+      cacheBytes: count,
+      queueBytes: count,
+      queryMemoryBytes: count,
+      queryTimeoutMs: count,
+      maxSeries: count,
+      detectRetries: z.boolean().optional(),
+    })
+    .default({}),
+});
+
+export type Config = z.infer<typeof schema>;
+
+type Path = readonly PropertyKey[];
+
+/** Reads and checks a YAML file. `${NAME}` in a value is replaced from the environment, and never shown in an error. */
+export async function loadConfig(file: string, environment = process.env): Promise<Config> {
+  const text = await readFile(file, 'utf8').catch((error: unknown) => {
+    throw new VarveError('bad_request', `cannot read the config file: ${messageOf(error)}`);
+  });
+  const lineCounter = new LineCounter();
+  const document = parseDocument(text, { lineCounter, prettyErrors: false });
+  const refusal = (offset: number, cause: string): VarveError => {
+    const { line, col: column } = lineCounter.linePos(offset);
+    return new VarveError('bad_request', `${file}, ${errorAt('bad_request', { line, column }, cause).message}`, {
+      line,
+      column,
+    });
+  };
+  const refusalAt = (path: Path, cause: string): VarveError => {
+    const nearest = path.map((_, dropped) => document.getIn(path.slice(0, path.length - dropped), true)).find(isNode);
+    return refusal(nearest?.range?.[0] ?? 0, path.length > 0 ? `${z.core.toDotPath(path)}: ${cause}` : cause);
+  };
+
+  function expand(value: unknown, path: Path): unknown {
+    if (Array.isArray(value)) return value.map((item, index) => expand(item, [...path, index]));
+    if (typeof value === 'object' && value !== null) {
+      return Object.fromEntries(Object.entries(value).map(([key, member]) => [key, expand(member, [...path, key])]));
+    }
+    if (typeof value !== 'string') return value;
+    return value.replace(/\$\{(\w+)\}/g, (_, name: string) => {
+      const replacement = environment[name];
+      if (replacement === undefined) throw refusalAt(path, `the environment variable ${name} is not set`);
+      return replacement;
+    });
+  }
+
+  const [syntaxError] = document.errors;
+  if (syntaxError) throw refusal(syntaxError.pos[0], syntaxError.message);
+  const checked = schema.safeParse(expand(document.toJS() ?? {}, []));
+  if (checked.success) return checked.data;
+  // A misspelt key also shows as a missing one, and is the more helpful of the two.
+  const issue = checked.error.issues.find(({ code }) => code === 'unrecognized_keys') ?? checked.error.issues[0];
+  throw issue.code === 'unrecognized_keys'
+    ? refusalAt([...issue.path, issue.keys[0]], 'there is no such setting')
+    : refusalAt(issue.path, issue.message);
+}

@@ -1,0 +1,65 @@
+import { Readable } from 'node:stream';
+import { setImmediate as nextTurn } from 'node:timers/promises';
+import type { FastifyInstance } from 'fastify';
+import type { Database } from '../database.js';
+import { messageOf, VarveError } from '../model/errors.js';
+import { LIMITS } from '../model/limits.js';
+import type { Parameters } from '../tql/context.js';
+import { renderCsv, renderJson, renderJsonLines } from '../tql/render.js';
+import type { BodyReader } from './body.js';
+import { mediaType, namespaceOf, searchParams, wholeNumberParam } from './search-params.js';
+
+const RENDERERS = new Map([
+  ['application/json', renderJson],
+  ['text/csv', renderCsv],
+  ['application/x-ndjson', renderJsonLines],
+  ['application/jsonl', renderJsonLines],
+]);
+/** An answer of more rows is streamed. */
+const WHOLE_ANSWER_ROWS = 8192;
+
+export function addQueryRoute(app: FastifyInstance, database: Database, bodies: BodyReader): void {
+  app.post('/tql', async (request, reply) => {
+    const params = searchParams(request, ['timeout_ms', 'cache']);
+    const { queryTimeoutMs } = database.settings;
+    const timeoutMs = Math.min(queryTimeoutMs, wholeNumberParam(params, 'timeout_ms') ?? queryTimeoutMs);
+    const clientLeft = new AbortController();
+    reply.raw.once('close', () => reply.raw.writableFinished || clientLeft.abort());
+
+    const text = new TextDecoder().decode(await bodies.read(request.raw, LIMITS.queryBodyBytes));
+    const { query, params: parameters } =
+      mediaType(request.headers['content-type']) === 'application/json'
+        ? parseEnvelope(text)
+        : { query: text, params: {} };
+    const result = await database.query(query, parameters ?? {}, {
+      namespace: namespaceOf(params),
+      timeoutMs,
+      signal: clientLeft.signal,
+    });
+
+    const type =
+      request.headers.accept
+        ?.split(',')
+        .map(mediaType)
+        .find((one) => RENDERERS.has(one)) ?? 'application/json';
+    const pieces = (RENDERERS.get(type) ?? renderJson)(result);
+    reply.type(`${type}; charset=utf-8`);
+    return result.rows.length <= WHOLE_ANSWER_ROWS ? [...pieces].join('') : Readable.from(givingWay(pieces));
+  });
+}
+
+function parseEnvelope(text: string): { query: string; params?: Parameters } {
+  const shape = 'a JSON body must be {"query": "…", "params": {…}}';
+  let envelope: { query?: unknown } | null;
+  try {
+    envelope = JSON.parse(text) as typeof envelope;
+  } catch (error) {
+    throw new VarveError('bad_request', `${shape}: ${messageOf(error)}`);
+  }
+  if (typeof envelope?.query !== 'string') throw new VarveError('bad_request', shape);
+  return envelope as { query: string };
+}
+
+async function* givingWay(pieces: Iterable<string>): AsyncGenerator<string> {
+  for (const piece of pieces) yield nextTurn(piece);
+}

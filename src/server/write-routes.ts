@@ -1,0 +1,91 @@
+import type { FastifyInstance, FastifyReply, FastifyRequest } from 'fastify';
+import type { WriteResult } from '../api.js';
+import type { Database } from '../database.js';
+import type { IngestRequest } from '../ingest.js';
+import { VarveError } from '../model/errors.js';
+import { LIMITS } from '../model/limits.js';
+import type { BodyReader } from './body.js';
+import { mediaType, namespaceOf, searchParams, wholeNumberParam, type SearchParams } from './search-params.js';
+
+const WRITE_PARAMS = ['source', 'offset', 'gaps', 'on_error', 'precision'];
+const INGEST_PARAMS = [...WRITE_PARAMS, 'table', 'format', 'tags', 'time_field', 'kind'];
+/** From `org` on, these are sent by InfluxDB's clients and mean nothing here. */
+const INFLUX_PARAMS = [...WRITE_PARAMS, 'db', 'bucket', 'org', 'orgID', 'rp', 'u', 'p', 'consistency'];
+/** As InfluxDB 1 spells them. */
+const PRECISION_ALIASES = new Map([
+  ['n', 'ns'],
+  ['u', 'us'],
+  ['µs', 'us'],
+]);
+const ERRORS_IN_MESSAGE = 10;
+
+/** The database checks the values. */
+const writeRequest = (params: SearchParams): IngestRequest =>
+  ({
+    namespace: namespaceOf(params),
+    source: params.source,
+    offset: wholeNumberParam(params, 'offset'),
+    gaps: params.gaps,
+    onError: params.on_error,
+    precision: PRECISION_ALIASES.get(params.precision ?? '') ?? (params.precision || undefined),
+  }) as IngestRequest;
+
+export function addWriteRoutes(
+  app: FastifyInstance,
+  database: Database,
+  bodies: BodyReader,
+  detectsRetries: boolean,
+): void {
+  async function influxWrite(request: FastifyRequest, reply: FastifyReply): Promise<unknown> {
+    const options = writeRequest(searchParams(request, INFLUX_PARAMS));
+    if (mediaType(request.headers['content-type']) === 'application/json') {
+      throw new VarveError('bad_request', 'this route takes line protocol; send JSON to /ingest/TABLE');
+    }
+    // InfluxDB's agents drop a batch that is refused, so its good lines must be kept.
+    const onError = options.onError ?? (options.source === undefined ? 'skip' : 'abort');
+    const body = await bodies.read(request.raw, LIMITS.bodyBytes);
+    const result = await database.ingest(body, { ...options, format: 'lp', onError, detectsRetries });
+    reply.headers({ 'x-varve-written': result.written, 'x-varve-duplicates': result.duplicates });
+    if (result.warnings.length > 0) reply.header('x-varve-warnings', asciiJson(result.warnings));
+    if (result.rejected === 0) return reply.code(204).send();
+    return options.onError === 'skip' ? result : reply.code(400).send(partialWrite(result));
+  }
+
+  async function ingest(request: FastifyRequest<{ Params: { table?: string } }>): Promise<WriteResult> {
+    const params = searchParams(request, INGEST_PARAMS);
+    if (params.kind !== undefined && params.kind !== 'metric')
+      throw new VarveError('bad_request', 'kind must be metric');
+    const options = {
+      ...writeRequest(params),
+      table: request.params.table || params.table,
+      format: params.format ?? (/json/.test(mediaType(request.headers['content-type'])) ? 'json' : undefined),
+      tags: params.tags
+        ?.split(',')
+        .map((tag) => tag.trim())
+        .filter(Boolean),
+      timeField: params.time_field,
+    } as IngestRequest;
+    return database.ingest(await bodies.read(request.raw, LIMITS.bodyBytes), options);
+  }
+
+  app.post('/write', influxWrite);
+  app.post('/api/v2/write', influxWrite);
+  app.post('/ingest/:table?', ingest);
+}
+
+/** `code` and `message` are repeated at the top, where InfluxDB 2's clients look for them. */
+function partialWrite({ written, rejected, errors = [] }: WriteResult): object {
+  const causes = errors
+    .slice(0, ERRORS_IN_MESSAGE)
+    .map(({ message }) => message)
+    .join('; ');
+  const message = `partial write: ${written} stored, ${rejected} rejected: ${causes}`;
+  return { error: { ...errors[0], message }, code: errors[0].code, message, errors };
+}
+
+/** Column names end up in warnings, and a header takes only ASCII. */
+const asciiJson = (value: unknown): string =>
+  JSON.stringify(value).replace(
+    /[^ -~]/g,
+    (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`,
+  );

@@ -1,0 +1,39 @@
+import { groupBy } from '../codec/arrays.js';
+import { cellText, textVector } from '../codec/cells.js';
+import type { TableBatch } from '../model/batch.js';
+import { packColumn, rowCount, type Column } from '../model/rows.js';
+import type { FieldSchema, TableSchema } from '../model/schema.js';
+import type { TableWrite } from './commit.js';
+
+/** Gives a batch that has no conflicts the table's ids. `table` comes back as the same object if it gained nothing. */
+export function bindBatch(batch: TableBatch, before: TableSchema): { table: TableSchema; write: TableWrite } {
+  const fields = new Map(before.fields.map((field) => [field.name, field]));
+  let { nextFieldId } = before;
+  for (const { name, type } of batch.fields) if (!fields.has(name)) fields.set(name, { id: nextFieldId++, name, type });
+  const tags = [...new Set([...before.tags, ...batch.tags.map(({ name }) => name)])];
+  const hasGrown = nextFieldId > before.nextFieldId || tags.length > before.tags.length;
+
+  const byField = groupBy(batch.rows.columns, ({ field }) => fields.get(batch.fields[field].name) as FieldSchema);
+  const columns = Array.from(byField, ([field, given]): Column => {
+    const needsText = field.type === 'string' && given.some(({ heap }) => !heap);
+    return needsText ? asText(field.id, given, rowCount(batch.rows)) : { ...given[0], field: field.id };
+  });
+  return {
+    table: hasGrown ? { ...before, tags, fields: [...fields.values()], nextFieldId } : before,
+    write: {
+      table: before.id,
+      keys: batch.keys,
+      tagPlaces: batch.tags.map(({ name }) => tags.indexOf(name)),
+      rows: { ...batch.rows, columns },
+    },
+  };
+}
+
+/** A `distinct` field takes numbers as well as strings, and keeps both as text. */
+function asText(field: number, columns: readonly Column[], count: number): Column {
+  const texts = new Array<string | null>(count).fill(null);
+  for (const { values, heap, rows } of columns) {
+    values.forEach((value, i) => (texts[rows ? rows[i] : i] = heap ? cellText(heap, value) : String(value)));
+  }
+  return packColumn(field, textVector(texts));
+}

@@ -1,0 +1,43 @@
+import type { Rows } from '../model/rows.js';
+import type { TableSchema } from '../model/schema.js';
+
+/** How far a named stream of records has been stored. */
+export interface SourcePosition {
+  readonly namespace: string;
+  readonly name: string;
+  /** Of the last stored record. */
+  readonly offset: number;
+  readonly updatedUs: number;
+}
+
+/** A body that was stored without offsets, remembered so that its retry can be told. */
+export interface Fingerprint {
+  readonly namespace: string;
+  readonly digest: string;
+  readonly storedUs: number;
+}
+
+export interface TableWrite {
+  readonly table: number;
+  /** As in a TableBatch. Series get their ids only when the commit is applied, so a failed one leaves no trace. */
+  readonly keys: Uint8Array;
+  /** The schema's place for each tag that `keys` refers to. */
+  readonly tagPlaces: readonly number[];
+  /** With the schema's field ids. */
+  readonly rows: Rows;
+}
+
+/** What becomes durable and visible together. */
+export interface Change {
+  /** New or changed tables, whole. */
+  readonly schemas?: readonly TableSchema[];
+  readonly dropped?: TableSchema;
+  readonly source?: SourcePosition;
+  readonly fingerprint?: Fingerprint;
+  readonly writes?: readonly TableWrite[];
+}
+
+/** A record of the WAL. Versions rise by one. */
+export interface Commit extends Change {
+  readonly version: number;
+}

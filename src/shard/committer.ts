@@ -1,0 +1,116 @@
+import { sumOf } from '../codec/arrays.js';
+import { Serial } from '../io/serial.js';
+import { pack } from '../model/packing.js';
+import type { Change, Commit } from './commit.js';
+import type { Fuse } from './fuse.js';
+import { Ledger } from './ledger.js';
+import type { LiveState } from './live-state.js';
+import type { WalWriter } from './wal-writer.js';
+
+/** A group ends at this size, so that the memtable is never far past its own. */
+const GROUP_BYTES = 16 * 1024 * 1024;
+
+/** Looks at the ledger as the earlier writes leave it, and says what to change, or throws to refuse. */
+export type Decision<T> = (ledger: Ledger) => { change: Change | null; result: T };
+
+interface Waiting {
+  readonly decide: Decision<unknown>;
+  readonly resolve: (result: unknown) => void;
+  readonly reject: (error: unknown) => void;
+}
+
+/** Group commit: whatever arrives during one sync shares the next. Nothing is visible or acknowledged before its sync. */
+export class Committer {
+  /** Since the WAL was last rotated for a checkpoint. */
+  loggedBytes = 0;
+  readonly #state: LiveState;
+  readonly #wal: WalWriter;
+  readonly #fuse: Fuse;
+  readonly #makeRoom: () => Promise<void>;
+  readonly #turns = new Serial();
+  readonly #queue: Waiting[] = [];
+  #draining: Promise<void> | null = null;
+
+  /** `makeRoom` is awaited before each group: it is how a slow flush pushes back. */
+  constructor(state: LiveState, wal: WalWriter, fuse: Fuse, makeRoom: () => Promise<void>) {
+    this.#state = state;
+    this.#wal = wal;
+    this.#fuse = fuse;
+    this.#makeRoom = makeRoom;
+  }
+
+  commit<T>(decide: Decision<T>): Promise<T> {
+    return new Promise<T>((resolve, reject) => {
+      this.#queue.push({ decide, resolve: resolve as (result: unknown) => void, reject });
+      this.#draining ??= this.#drain();
+    });
+  }
+
+  /** Starts a new WAL segment and calls `capture` with its number, with no commit in between. */
+  checkpoint<T>(capture: (firstSegment: number) => T): Promise<T> {
+    return this.#turns.run(async () => {
+      await this.#fuse.guard(() => this.#wal.rotate());
+      this.loggedBytes = 0;
+      return capture(this.#wal.segment);
+    });
+  }
+
+  async drained(): Promise<void> {
+    await this.#draining;
+  }
+
+  async #drain(): Promise<void> {
+    do {
+      try {
+        await this.#makeRoom();
+        await this.#turns.run(() => this.#commitGroup());
+      } catch (error) {
+        for (const { reject } of this.#queue.splice(0)) reject(error);
+      }
+    } while (this.#queue.length > 0);
+    this.#draining = null;
+  }
+
+  async #commitGroup(): Promise<void> {
+    const draft = new Ledger(this.#state.ledger);
+    const accepted: { waiting: Waiting; result: unknown }[] = [];
+    const commits: Commit[] = [];
+    const payloads: Uint8Array[] = [];
+    let taken = 0;
+    for (let groupBytes = 0; taken < this.#queue.length && groupBytes < GROUP_BYTES; taken++) {
+      const waiting = this.#queue[taken];
+      try {
+        const { change, result } = waiting.decide(draft);
+        if (change) {
+          const commit = { ...change, version: draft.version + 1 };
+          groupBytes += payloads[payloads.push(pack(commit)) - 1].length;
+          commits.push(commit);
+          draft.apply(commit);
+        }
+        accepted.push({ waiting, result });
+      } catch (error) {
+        waiting.reject(error);
+      }
+    }
+    this.#queue.splice(0, taken);
+
+    // A duplicate waits too: what it repeats may be in this very group.
+    try {
+      if (commits.length > 0) await this.#fuse.guard(() => this.#wal.append(payloads));
+      this.loggedBytes += sumOf(payloads, ({ length }) => length);
+      this.#applyAll(commits);
+      for (const { waiting, result } of accepted) waiting.resolve(result);
+    } catch (error) {
+      for (const { waiting } of accepted) waiting.reject(error);
+    }
+  }
+
+  #applyAll(commits: readonly Commit[]): void {
+    try {
+      for (const commit of commits) this.#state.apply(commit);
+    } catch (error) {
+      // Out of memory, most likely. The WAL is now ahead of memory, and only a replay brings them together.
+      throw this.#fuse.blow(error);
+    }
+  }
+}

@@ -1,0 +1,80 @@
+/** Finds the rows of a batch that a table cannot take. */
+import { forEachTag } from '../model/batch-filter.js';
+import type { Named, TableBatch } from '../model/batch.js';
+import { grouped, quoted, type ErrorCode, type Position } from '../model/errors.js';
+import { LIMITS } from '../model/limits.js';
+import type { FieldSchema, TableSchema, ValueType } from '../model/schema.js';
+
+export interface Conflict {
+  readonly code: ErrorCode;
+  readonly cause: string;
+  /** Of its first occurrence in the body. */
+  readonly at?: Position;
+}
+
+/** By row; empty if all rows are fine. */
+export type Conflicts = Map<number, Conflict>;
+
+type Role = ValueType | 'tag' | 'distinct';
+
+const roleOf = (field: FieldSchema): Role => (field.sketch?.kind === 'distinct' ? 'distinct' : field.type);
+
+const describe = (role: Role): string => (role === 'tag' ? 'a tag' : `a ${role} field`);
+
+const fits = (known: Role, given: Role): boolean =>
+  known === given || (known === 'distinct' && (given === 'string' || given === 'number'));
+
+/**
+ * With `learns` off, the rows that contradict the stored schema. With it on, also those that contradict an earlier
+ * row of the batch or would make the table too wide. Done in that order, a refused row never decides a column's type.
+ */
+export function schemaConflicts(batch: TableBatch, table: TableSchema, learns: boolean): Conflicts {
+  const roles = new Map<string, Role>(table.fields.map((field) => [field.name, roleOf(field)]));
+  for (const tag of table.tags) roles.set(tag, 'tag');
+  const room = { tags: LIMITS.tagsPerTable - table.tags.length, fields: LIMITS.fieldsPerTable - table.fields.length };
+
+  const check = ({ name, at }: Named, role: Role): Conflict | undefined => {
+    const known = roles.get(name);
+    if (known && !fits(known, role)) {
+      const cause = `${quoted(name)} is ${describe(known)} of table ${quoted(table.name)}, but is written as ${describe(role)}`;
+      return { code: 'type_conflict', cause, at };
+    }
+    if (known || !learns) return undefined;
+    const kind = role === 'tag' ? 'tags' : 'fields';
+    if (room[kind]-- <= 0) {
+      const cause = `${quoted(name)} would give table ${quoted(table.name)} more than ${grouped(LIMITS[`${kind}PerTable`])} ${kind}`;
+      return { code: 'limit_exceeded', cause, at };
+    }
+    roles.set(name, role);
+    return undefined;
+  };
+
+  const uses = [
+    ...batch.tags.map((named, index) => ({ named, index, role: 'tag' as Role })),
+    ...batch.fields.map((named, index) => ({ named, index, role: named.type })),
+  ].sort(({ named: a }, { named: b }) => a.at.line - b.at.line || a.at.column - b.at.column);
+  const byTag = new Map<number, Conflict>();
+  const byField = new Map<number, Conflict>();
+  for (const { named, index, role } of uses) {
+    const conflict = check(named, role);
+    if (conflict) (role === 'tag' ? byTag : byField).set(index, conflict);
+  }
+
+  const byKey = new Map<number, Conflict>();
+  if (byTag.size > 0)
+    forEachTag(batch.keys, (key, tag) => byTag.has(tag) && byKey.set(key, byTag.get(tag) as Conflict));
+  const conflicts = keyConflicts(batch, byKey);
+  for (const { field, values, rows } of batch.rows.columns) {
+    const conflict = byField.get(field);
+    for (let i = 0; conflict && i < values.length; i++) conflicts.set(rows ? rows[i] : i, conflict);
+  }
+  return conflicts;
+}
+
+/** The rows whose series key has a conflict. */
+export function keyConflicts(batch: TableBatch, byKey: ReadonlyMap<number, Conflict>): Conflicts {
+  const conflicts: Conflicts = new Map();
+  if (byKey.size === 0) return conflicts;
+  batch.rows.series.forEach((key, row) => byKey.has(key) && conflicts.set(row, byKey.get(key) as Conflict));
+  return conflicts;
+}

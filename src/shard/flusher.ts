@@ -1,0 +1,151 @@
+import { writeFile } from '../io/folder.js';
+import { Serial } from '../io/serial.js';
+import { hasCode, messageOf } from '../model/errors.js';
+import type { TableSchema } from '../model/schema.js';
+import { encodeSeriesFile } from '../series/series-file.js';
+import type { SeriesIndex } from '../series/series-index.js';
+import { WIDEST_PARTITION_US } from '../tslsm/compaction-plan.js';
+import { versionsOf } from '../tslsm/section.js';
+import type { Merge } from '../tslsm/write-job.js';
+import type { Committer } from './committer.js';
+import type { FileStore } from './file-store.js';
+import type { Fuse } from './fuse.js';
+import type { LiveState } from './live-state.js';
+import { seriesFileName, type Checkpoint, type SeriesFileSummary } from './manifest.js';
+import { planSeriesFile } from './series-checkpoint.js';
+import type { ShardEnvironment } from './settings.js';
+import { segmentName } from './wal-format.js';
+
+/** Commits of few rows and many new series, or of none, fill the WAL faster than the memtable. */
+const WAL_TO_MEMTABLE_RATIO = 4;
+const NEVER_CANCELLED = new Int32Array(1);
+
+/** The shard as it was when its memtables were frozen. */
+interface Frozen {
+  readonly checkpoint: Omit<Checkpoint, 'seriesFiles'>;
+  readonly merges: readonly Merge[];
+  readonly indexes: ReadonlyMap<number, SeriesIndex>;
+  readonly seriesCounts: ReadonlyMap<number, number>;
+}
+
+export interface FlusherParts {
+  readonly environment: ShardEnvironment;
+  readonly state: LiveState;
+  readonly store: FileStore;
+  readonly committer: Committer;
+  readonly fuse: Fuse;
+  readonly onFlushed: () => void;
+}
+
+/** Turns memtables into a table file and a checkpoint, one pair at a time, while commits go on into the next pair. */
+export class Flusher {
+  readonly #parts: FlusherParts;
+  readonly #flushes = new Serial();
+  /** Kept through a failure, so that the next flush begins by trying it again. */
+  #frozen: Frozen | null = null;
+  #cleanAtMs: number;
+
+  constructor(parts: FlusherParts) {
+    this.#parts = parts;
+    this.#cleanAtMs = parts.environment.clock.elapsedMs();
+  }
+
+  /** Returns once everything committed before the call is in table files. */
+  flush(onFrozen?: () => void): Promise<void> {
+    const { state, store, committer } = this.#parts;
+    return this.#flushes.run(async () => {
+      if (this.#frozen) await this.#write(this.#frozen);
+      if (state.ledger.version > store.manifest.ledger.version) {
+        this.#frozen = await committer.checkpoint((firstSegment) => this.#freeze(firstSegment));
+      }
+      onFrozen?.();
+      if (this.#frozen) await this.#write(this.#frozen);
+      await store.removalsDone();
+    });
+  }
+
+  /** If the memtables are full, waits until they are frozen, which first needs the previous flush to be over. */
+  async makeRoom(): Promise<void> {
+    if (this.#isFull()) await new Promise<void>((resolve, reject) => this.#flushInBackground(resolve, reject));
+  }
+
+  tick(): void {
+    const { environment, state, store, fuse } = this.#parts;
+    const nowMs = environment.clock.elapsedMs();
+    if (state.ledger.version === store.manifest.ledger.version) this.#cleanAtMs = nowMs;
+    const isOld = nowMs - this.#cleanAtMs >= environment.settings.memtableAgeMs;
+    if (this.#flushes.isIdle && !fuse.failure && (isOld || this.#frozen || this.#isFull())) this.#flushInBackground();
+  }
+
+  drained(): Promise<void> {
+    return this.#flushes.drained();
+  }
+
+  #flushInBackground(onFrozen?: () => void, onFailure?: (error: unknown) => void): void {
+    this.flush(onFrozen).catch((error: unknown) => {
+      this.#parts.environment.warn(`a flush failed, and its rows stay in the WAL: ${messageOf(error)}`);
+      onFailure?.(error);
+    });
+  }
+
+  #isFull(): boolean {
+    const { environment, state, committer } = this.#parts;
+    const { memtableBytes } = environment.settings;
+    return state.activeBytes >= memtableBytes || committer.loggedBytes >= WAL_TO_MEMTABLE_RATIO * memtableBytes;
+  }
+
+  #freeze(firstSegment: number): Frozen {
+    const { environment, state } = this.#parts;
+    state.freeze(environment.clock.nowUs());
+    this.#cleanAtMs = environment.clock.elapsedMs();
+    return {
+      checkpoint: { ledger: state.ledger.toJson(), firstSegment, marks: [...state.marks] },
+      merges: state.frozen.flatMap(({ tables, isLate }) =>
+        Array.from(tables, ([id, buffer]) => ({
+          table: state.ledger.tableById(id) as TableSchema,
+          input: { pages: buffer.pages().map(({ rows }) => rows) },
+          partitionUs: WIDEST_PARTITION_US,
+          isLate,
+          versions: versionsOf([buffer]),
+        })),
+      ),
+      indexes: new Map(state.series),
+      seriesCounts: new Map(Array.from(state.series, ([table, { count }]) => [table, count])),
+    };
+  }
+
+  async #write(frozen: Frozen): Promise<void> {
+    const { environment, state, store, fuse, onFlushed } = this.#parts;
+    const before = store.manifest;
+    const seriesFileId = store.newId();
+    try {
+      const seriesFiles = await fuse.guard(() => this.#writeSeries(frozen, seriesFileId));
+      await store.write(
+        environment.runFlush,
+        { merges: frozen.merges, cancelled: NEVER_CANCELLED },
+        { checkpoint: { ...frozen.checkpoint, seriesFiles }, onVisible: () => state.dropFrozen() },
+      );
+    } catch (error) {
+      if (!hasCode(error, 'sync_failed')) store.discard(seriesFileName(seriesFileId));
+      throw error;
+    }
+    this.#frozen = null;
+    for (let segment = before.firstSegment; segment < frozen.checkpoint.firstSegment; segment++) {
+      store.discard(segmentName(segment));
+    }
+    for (const file of before.seriesFiles) {
+      if (!store.manifest.seriesFiles.includes(file)) store.discard(seriesFileName(file.id));
+    }
+    onFlushed();
+  }
+
+  async #writeSeries({ indexes, seriesCounts }: Frozen, id: number): Promise<readonly SeriesFileSummary[]> {
+    const { folder, clock } = this.#parts.environment;
+    const { kept, ranges } = planSeriesFile(this.#parts.store.manifest.seriesFiles, seriesCounts);
+    if (ranges.length === 0) return kept;
+    const parts = ranges.map((range) => ({ ...range, index: indexes.get(range.table) as SeriesIndex }));
+    const bytes = await encodeSeriesFile(parts, () => clock.yield());
+    await writeFile(folder, seriesFileName(id), bytes);
+    return [...kept, { id, sizeBytes: bytes.length, ranges }];
+  }
+}

@@ -1,0 +1,151 @@
+import { DEFAULT_WAIT_US, type TableSchema } from '../model/schema.js';
+import { HOUR } from '../model/time.js';
+import type { Change, Fingerprint, SourcePosition } from './commit.js';
+
+/** Agents retry within seconds or minutes. The count keeps the manifest small. */
+export const RETRY_WINDOW_US = HOUR;
+export const MAX_FINGERPRINTS = 10_000;
+
+export interface LedgerJson {
+  readonly version: number;
+  readonly nextTableId: number;
+  readonly tables: readonly TableSchema[];
+  readonly sources: readonly SourcePosition[];
+  readonly fingerprints: readonly Fingerprint[];
+}
+
+/** No name holds a control character. */
+const keyOf = (namespace: string, name: string): string => `${namespace}\n${name}`;
+
+/**
+ * Everything that decides whether a write is accepted: schemas, offsets and fingerprints. A draft lies over the
+ * committed ledger while a group of writes is checked, and is thrown away whether or not the group reaches the disk.
+ */
+export class Ledger {
+  version = 0;
+  tableCount = 0;
+  sourceCount = 0;
+  #nextTableId = 1;
+  readonly #base: Ledger | null;
+  /** In a draft, null hides a table of the base. */
+  readonly #tablesById = new Map<number, TableSchema | null>();
+  readonly #idsByName = new Map<string, number>();
+  readonly #sources = new Map<string, SourcePosition>();
+  /** Oldest first. */
+  readonly #fingerprints = new Map<string, Fingerprint>();
+  /** In a draft, the namespaces whose earlier fingerprints no longer count. */
+  readonly #forgotten = new Set<string>();
+
+  constructor(base: Ledger | null = null) {
+    this.#base = base;
+    if (!base) return;
+    ({ version: this.version, tableCount: this.tableCount, sourceCount: this.sourceCount } = base);
+    this.#nextTableId = base.#nextTableId;
+  }
+
+  static fromJson(json: LedgerJson): Ledger {
+    const ledger = new Ledger();
+    ledger.apply({ schemas: json.tables });
+    for (const source of json.sources) ledger.apply({ source });
+    for (const fingerprint of json.fingerprints) ledger.apply({ fingerprint });
+    ledger.version = json.version;
+    ledger.#nextTableId = json.nextTableId;
+    return ledger;
+  }
+
+  toJson(): LedgerJson {
+    return {
+      version: this.version,
+      nextTableId: this.#nextTableId,
+      tables: this.tables(),
+      sources: this.sources(),
+      fingerprints: [...this.#fingerprints.values()],
+    };
+  }
+
+  /** Not for a draft, which holds only what it changed. */
+  tables(): TableSchema[] {
+    return [...this.#tablesById.values()].filter((table) => table !== null);
+  }
+
+  /** Not for a draft either. */
+  sources(): SourcePosition[] {
+    return [...this.#sources.values()];
+  }
+
+  table(namespace: string, name: string): TableSchema | undefined {
+    const id = this.#idsByName.get(keyOf(namespace, name)) ?? this.#base?.table(namespace, name)?.id;
+    return id === undefined ? undefined : this.tableById(id);
+  }
+
+  tableById(id: number): TableSchema | undefined {
+    return this.#tablesById.has(id) ? (this.#tablesById.get(id) ?? undefined) : this.#base?.tableById(id);
+  }
+
+  /** An empty table that is not yet in the ledger. `earlier` counts the other new tables of the same change. */
+  newTable(namespace: string, name: string, earlier = 0): TableSchema {
+    return {
+      id: this.#nextTableId + earlier,
+      namespace,
+      name,
+      tags: [],
+      fields: [],
+      nextFieldId: 1,
+      resolutionUs: 0,
+      waitUs: DEFAULT_WAIT_US,
+      isDeclared: false,
+    };
+  }
+
+  source(namespace: string, name: string): SourcePosition | undefined {
+    return this.#sources.get(keyOf(namespace, name)) ?? this.#base?.source(namespace, name);
+  }
+
+  isRetry(namespace: string, digest: string, nowUs: number): boolean {
+    const known = this.#fingerprints.get(keyOf(namespace, digest));
+    if (known) return nowUs - known.storedUs < RETRY_WINDOW_US;
+    return !this.#forgotten.has(namespace) && (this.#base?.isRetry(namespace, digest, nowUs) ?? false);
+  }
+
+  apply({ schemas = [], dropped, source, fingerprint }: Change): void {
+    this.version++;
+    for (const table of schemas) this.#putTable(table);
+    if (dropped) this.#dropTable(dropped);
+    if (source) {
+      if (!this.source(source.namespace, source.name)) this.sourceCount++;
+      this.#sources.set(keyOf(source.namespace, source.name), source);
+    }
+    if (fingerprint) this.#remember(fingerprint);
+  }
+
+  #putTable(table: TableSchema): void {
+    if (!this.tableById(table.id)) this.tableCount++;
+    this.#nextTableId = Math.max(this.#nextTableId, table.id + 1);
+    this.#tablesById.set(table.id, table);
+    this.#idsByName.set(keyOf(table.namespace, table.name), table.id);
+  }
+
+  #dropTable({ id, namespace, name }: TableSchema): void {
+    this.tableCount--;
+    this.#idsByName.delete(keyOf(namespace, name));
+    if (this.#base) {
+      this.#tablesById.set(id, null);
+      this.#forgotten.add(namespace);
+    } else {
+      this.#tablesById.delete(id);
+    }
+    // Whoever sends the same body after a drop means it.
+    for (const [key, known] of this.#fingerprints) if (known.namespace === namespace) this.#fingerprints.delete(key);
+  }
+
+  #remember(fingerprint: Fingerprint): void {
+    const key = keyOf(fingerprint.namespace, fingerprint.digest);
+    this.#fingerprints.delete(key);
+    this.#fingerprints.set(key, fingerprint);
+    for (const [oldestKey, oldest] of this.#fingerprints) {
+      if (this.#fingerprints.size <= MAX_FINGERPRINTS && fingerprint.storedUs - oldest.storedUs < RETRY_WINDOW_US)
+        break;
+      this.#fingerprints.delete(oldestKey);
+    }
+  }
+}

@@ -1,0 +1,77 @@
+import { gatherIndexes } from '../model/rows-order.js';
+import type { TableSchema } from '../model/schema.js';
+import { SeriesIndex } from '../series/series-index.js';
+import { SlabPool } from '../tslsm/arena.js';
+import { nextMark, splitLate } from '../tslsm/lateness.js';
+import { Memtable } from '../tslsm/memtable.js';
+import type { Commit, TableWrite } from './commit.js';
+import { Ledger } from './ledger.js';
+import type { Checkpoint } from './manifest.js';
+
+/** The shard's memory. It changes only by whole commits, which recovery applies in just the way that writing does. */
+export class LiveState {
+  readonly ledger: Ledger;
+  readonly series = new Map<number, SeriesIndex>();
+  /** Each table's flushed high-water mark. */
+  readonly marks: Map<number, number>;
+  seriesCount = 0;
+  /** The pair being flushed, if there is one. */
+  frozen: readonly Memtable[] = [];
+  readonly #pool = new SlabPool();
+  #onTime = new Memtable(this.#pool, false);
+  #late = new Memtable(this.#pool, true);
+
+  constructor(checkpoint: Checkpoint) {
+    this.ledger = Ledger.fromJson(checkpoint.ledger);
+    this.marks = new Map(checkpoint.marks);
+    for (const { id } of checkpoint.ledger.tables) this.series.set(id, new SeriesIndex());
+  }
+
+  get activeBytes(): number {
+    return this.#onTime.sizeBytes + this.#late.sizeBytes;
+  }
+
+  memtables(): Memtable[] {
+    return [...this.frozen, this.#onTime, this.#late];
+  }
+
+  apply(commit: Commit): void {
+    this.ledger.apply(commit);
+    for (const { id } of commit.schemas ?? []) if (!this.series.has(id)) this.series.set(id, new SeriesIndex());
+    for (const write of commit.writes ?? []) this.#append(write, commit.version);
+    if (!commit.dropped) return;
+    const { id } = commit.dropped;
+    this.seriesCount -= this.series.get(id)?.count ?? 0;
+    for (const byTable of [this.series, this.marks, this.#onTime.tables, this.#late.tables]) byTable.delete(id);
+  }
+
+  /** Sets the memtables aside for a flush, starts new ones, and moves the marks. */
+  freeze(nowUs: number): void {
+    this.frozen = [this.#onTime, this.#late];
+    for (const { tables } of this.frozen) for (const buffer of tables.values()) buffer.seal();
+    for (const table of new Set(this.frozen.flatMap(({ tables }) => [...tables.keys()]))) {
+      const [onTime, late] = this.frozen.map(({ tables }) => tables.get(table)?.pages() ?? []);
+      const mark = nextMark(this.marks.get(table) ?? -Infinity, onTime, late, nowUs);
+      if (mark > -Infinity) this.marks.set(table, mark);
+    }
+    this.#onTime = new Memtable(this.#pool, false);
+    this.#late = new Memtable(this.#pool, true);
+  }
+
+  dropFrozen(): void {
+    for (const memtable of this.frozen) memtable.release();
+    this.frozen = [];
+  }
+
+  #append({ table, keys, tagPlaces, rows }: TableWrite, version: number): void {
+    const index = this.series.get(table) as SeriesIndex;
+    const { waitUs } = this.ledger.tableById(table) as TableSchema;
+    this.seriesCount -= index.count;
+    const ids = new Uint32Array(index.resolve(keys, tagPlaces));
+    this.seriesCount += index.count;
+    const resolved = { series: gatherIndexes(ids, rows.series), times: rows.times, columns: rows.columns };
+    const { onTime, late } = splitLate(resolved, (this.marks.get(table) ?? -Infinity) - waitUs);
+    this.#onTime.append(table, onTime, version);
+    this.#late.append(table, late, version);
+  }
+}

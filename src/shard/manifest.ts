@@ -1,0 +1,39 @@
+/** The manifest says what the folder holds: sealed JSON, replaced whole. A file it does not lead to is garbage. */
+import { fromUtf8, toUtf8 } from '../codec/bytes.js';
+import { replaceFile, type Folder } from '../io/folder.js';
+import { seal, unseal } from '../model/sealed-file.js';
+import type { SeriesRange } from '../series/series-file.js';
+import type { FileSummary } from '../tslsm/section.js';
+import type { LedgerJson } from './ledger.js';
+
+export const MANIFEST_FILE = 'MANIFEST';
+
+export const seriesFileName = (id: number): string => `${String(id).padStart(8, '0')}.series`;
+
+export interface SeriesFileSummary {
+  readonly id: number;
+  readonly sizeBytes: number;
+  readonly ranges: readonly SeriesRange[];
+}
+
+/** The shard as of one commit. The later commits are in the WAL, from `firstSegment` on. */
+export interface Checkpoint {
+  readonly ledger: LedgerJson;
+  readonly firstSegment: number;
+  readonly marks: readonly (readonly [table: number, time: number])[];
+  /** In the order they must be loaded. */
+  readonly seriesFiles: readonly SeriesFileSummary[];
+}
+
+export interface Manifest extends Checkpoint {
+  readonly files: readonly FileSummary[];
+}
+
+export function writeManifest(folder: Folder, manifest: Manifest): Promise<void> {
+  return replaceFile(folder, MANIFEST_FILE, seal('VRVM', toUtf8(JSON.stringify(manifest))));
+}
+
+export async function readManifest(folder: Folder, sizeBytes: number): Promise<Manifest> {
+  const sealed = await folder.read(MANIFEST_FILE, 0, sizeBytes);
+  return JSON.parse(fromUtf8(unseal('VRVM', sealed, folder.pathOf(MANIFEST_FILE)))) as Manifest;
+}

@@ -1,0 +1,88 @@
+import { sumOf } from '../codec/arrays.js';
+import type { Folder } from '../io/folder.js';
+import { corruptFile } from '../model/errors.js';
+import { unpack } from '../model/packing.js';
+import { loadSeriesFile } from '../series/series-file.js';
+import { tableFileName } from '../tslsm/format.js';
+import type { Commit } from './commit.js';
+import { Ledger } from './ledger.js';
+import { LiveState } from './live-state.js';
+import { MANIFEST_FILE, readManifest, seriesFileName, writeManifest, type Manifest } from './manifest.js';
+import { SEGMENT_HEADER_BYTES, segmentName } from './wal-format.js';
+import { readSegment } from './wal-reader.js';
+import { createSegment, WalWriter } from './wal-writer.js';
+
+/** Anything else in the folder is someone else's, and is left alone. */
+const OUR_FILES = /^(\d{8,}\.(table|series|wal|wal\.tmp)|MANIFEST\.tmp)$/;
+
+export interface Recovered {
+  readonly manifest: Manifest;
+  readonly state: LiveState;
+  readonly wal: WalWriter;
+}
+
+/** Loads the last checkpoint and replays the WAL. Nothing in the folder is changed until all of that has succeeded. */
+export async function recover(folder: Folder): Promise<Recovered> {
+  let sizes = await folder.list();
+  if (!sizes.has(MANIFEST_FILE)) {
+    await initialize(folder, sizes);
+    sizes = await folder.list();
+  }
+  const manifest = await readManifest(folder, sizes.get(MANIFEST_FILE) as number);
+  const needed = new Set<string>();
+  const sizeOf = (name: string, expected?: number): number => {
+    const size = sizes.get(name);
+    if (size === undefined) throw corruptFile(folder.pathOf(name), 'it is missing');
+    if (size !== (expected ?? size)) throw corruptFile(folder.pathOf(name), `it has ${size} bytes, not ${expected}`);
+    needed.add(name);
+    return size;
+  };
+
+  for (const { id, sizeBytes } of manifest.files) sizeOf(tableFileName(id), sizeBytes);
+  const state = new LiveState(manifest);
+  for (const { id, sizeBytes } of manifest.seriesFiles) {
+    const name = seriesFileName(id);
+    loadSeriesFile(await folder.read(name, 0, sizeOf(name, sizeBytes)), folder.pathOf(name), (table) =>
+      state.series.get(table),
+    );
+  }
+  state.seriesCount = sumOf(state.series.values(), ({ count }) => count);
+
+  const segments = [...sizes.keys()].filter((name) => /^\d{8,}\.wal$/.test(name)).map((name) => parseInt(name, 10));
+  const lastSegment = Math.max(manifest.firstSegment, ...segments);
+  let validBytes = 0;
+  for (let segment = manifest.firstSegment; segment <= lastSegment; segment++) {
+    const name = segmentName(segment);
+    const path = folder.pathOf(name);
+    const contents = readSegment(await folder.read(name, 0, sizeOf(name)), segment, segment === lastSegment, path);
+    for (const payload of contents.payloads) {
+      const commit = unpack<Commit>(payload);
+      if (commit.version !== state.ledger.version + 1)
+        throw corruptFile(path, 'commits before one of its own are missing');
+      state.apply(commit);
+    }
+    validBytes = contents.validBytes;
+  }
+
+  // A killed process may have left things that were never synced; they are about to be relied on.
+  await folder.sync();
+  for (const name of sizes.keys()) if (OUR_FILES.test(name) && !needed.has(name)) await folder.remove(name);
+  const wal = new WalWriter(folder, lastSegment, validBytes);
+  await wal.open();
+  return { manifest, state, wal };
+}
+
+async function initialize(folder: Folder, sizes: ReadonlyMap<string, number>): Promise<void> {
+  const holdsData = ([name, size]: [string, number]): boolean =>
+    OUR_FILES.test(name) && !name.endsWith('.tmp') && !(name === segmentName(1) && size <= SEGMENT_HEADER_BYTES);
+  if ([...sizes].some(holdsData))
+    throw corruptFile(folder.pathOf(MANIFEST_FILE), 'it is missing, though data files are there');
+  await createSegment(folder, 1);
+  await writeManifest(folder, {
+    ledger: new Ledger().toJson(),
+    firstSegment: 1,
+    marks: [],
+    seriesFiles: [],
+    files: [],
+  });
+}

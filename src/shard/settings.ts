@@ -1,0 +1,35 @@
+import type { Clock } from '../io/clock.js';
+import type { Folder } from '../io/folder.js';
+import type { JobRunner } from '../tslsm/write-job.js';
+
+const MB = 1024 * 1024;
+
+export interface ShardSettings {
+  /** A flush starts at this size. Memory holds up to twice as much while one runs. */
+  readonly memtableBytes: number;
+  /** A flush also starts when a commit has waited this long for one, which bounds the time to recover. */
+  readonly memtableAgeMs: number;
+  readonly cacheBytes: number;
+  /** Bounds what one late event can cause to be rewritten. */
+  readonly partitionBytes: number;
+  readonly maxSeries: number;
+}
+
+export const DEFAULT_SHARD_SETTINGS: ShardSettings = {
+  memtableBytes: 48 * MB,
+  memtableAgeMs: 5 * 60_000,
+  cacheBytes: 128 * MB,
+  partitionBytes: 32 * MB,
+  maxSeries: 10_000_000,
+};
+
+/** All that a shard knows of the world. */
+export interface ShardEnvironment {
+  readonly folder: Folder;
+  readonly clock: Clock;
+  readonly runFlush: JobRunner;
+  readonly runCompaction: JobRunner;
+  /** For failures that no caller is waiting to hear of. */
+  readonly warn: (message: string) => void;
+  readonly settings: ShardSettings;
+}

@@ -1,0 +1,165 @@
+import { sumOf } from '../codec/arrays.js';
+import { messageOf, type VarveError } from '../model/errors.js';
+import type { TableSchema } from '../model/schema.js';
+import type { SeriesIndex } from '../series/series-index.js';
+import type { ScanSource } from '../tslsm/scan.js';
+import { admit, type Receipt, type Write } from './admission.js';
+import type { Change } from './commit.js';
+import { Committer } from './committer.js';
+import { Compactor } from './compactor.js';
+import { FileStore } from './file-store.js';
+import { Flusher } from './flusher.js';
+import { Fuse } from './fuse.js';
+import type { Ledger } from './ledger.js';
+import type { LiveState } from './live-state.js';
+import { recover, type Recovered } from './recovery.js';
+import type { ShardEnvironment } from './settings.js';
+import type { WalWriter } from './wal-writer.js';
+
+const TICK_MS = 1000;
+/** Closing waits for compaction only past this many files, so that a folder used by short commands stays tidy. */
+const UNTIDY_FILES = 24;
+
+/** One table as of one commit. Writes, flushes and compactions leave it as it is until it is released. */
+export interface Snapshot extends ScanSource {
+  readonly table: TableSchema;
+  readonly series: SeriesIndex;
+  /** Series from this id on came later. */
+  readonly seriesCount: number;
+  release(): void;
+}
+
+/** A self-contained store: ledger, WAL, memtables and table files in one folder. */
+export class Shard {
+  readonly #environment: ShardEnvironment;
+  readonly #state: LiveState;
+  readonly #wal: WalWriter;
+  readonly #fuse = new Fuse();
+  readonly #store: FileStore;
+  readonly #committer: Committer;
+  readonly #flusher: Flusher;
+  readonly #compactor: Compactor;
+  readonly #stopTicking: () => void;
+
+  static async open(environment: ShardEnvironment): Promise<Shard> {
+    await environment.folder.lock();
+    try {
+      return new Shard(environment, await recover(environment.folder));
+    } catch (error) {
+      await environment.folder.close();
+      throw error;
+    }
+  }
+
+  private constructor(environment: ShardEnvironment, { manifest, state, wal }: Recovered) {
+    const fuse = this.#fuse;
+    const store = new FileStore(manifest, environment, fuse);
+    const committer = new Committer(state, wal, fuse, () => this.#flusher.makeRoom());
+    this.#environment = environment;
+    this.#state = state;
+    this.#wal = wal;
+    this.#store = store;
+    this.#committer = committer;
+    this.#compactor = new Compactor(environment, store);
+    this.#flusher = new Flusher({
+      environment,
+      state,
+      store,
+      committer,
+      fuse,
+      onFlushed: () => this.#compactor.schedule(),
+    });
+    this.#stopTicking = environment.clock.every(TICK_MS, () => this.#flusher.tick());
+  }
+
+  /** What is committed. For reading only. */
+  get ledger(): Ledger {
+    return this.#state.ledger;
+  }
+
+  /** Why writes are stopped, if they are. */
+  get failure(): VarveError | null {
+    return this.#fuse.failure;
+  }
+
+  write(write: Write): Promise<Receipt> {
+    const { clock, settings } = this.#environment;
+    const state = this.#state;
+    return this.#committer.commit((ledger) => {
+      const budget = {
+        limit: settings.maxSeries,
+        used: state.seriesCount,
+        indexOf: (id: number) => state.series.get(id),
+      };
+      return admit(write, ledger, budget, clock.nowUs());
+    });
+  }
+
+  /** Commits a change to the tables, in its turn among the writes. */
+  alter(decide: (ledger: Ledger) => Change | null): Promise<void> {
+    return this.#committer.commit((ledger) => ({ change: decide(ledger), result: undefined }));
+  }
+
+  /** `table` must have been read from the ledger in this same turn of the event loop. */
+  snapshot(table: TableSchema): Snapshot {
+    const store = this.#store;
+    const series = this.#state.series.get(table.id) as SeriesIndex;
+    const memtables = this.#state.memtables().filter(({ tables }) => tables.has(table.id));
+    const pages = memtables.flatMap(({ tables }) => tables.get(table.id)?.pages() ?? []);
+    const sections = store.sectionsOf(table.id).map((section) => ({ section, file: store.hold(section.file) }));
+    for (const memtable of memtables) memtable.hold();
+    const release = (): void => {
+      for (const memtable of memtables) memtable.release();
+      for (const { file } of sections) store.release(file.id);
+    };
+    return { table, series, seriesCount: series.count, isFolded: table.resolutionUs > 0, pages, sections, release };
+  }
+
+  /** A table's share of the series files, going by its count of series. */
+  seriesBytes(): Map<number, number> {
+    const bytesByTable = new Map<number, number>();
+    for (const { sizeBytes, ranges } of this.#store.manifest.seriesFiles) {
+      const bytesPerSeries = sizeBytes / sumOf(ranges, ({ from, to }) => to - from);
+      for (const { table, from, to } of ranges) {
+        bytesByTable.set(table, (bytesByTable.get(table) ?? 0) + Math.round((to - from) * bytesPerSeries));
+      }
+    }
+    return bytesByTable;
+  }
+
+  flush(): Promise<void> {
+    return this.#flusher.flush();
+  }
+
+  async compact(): Promise<void> {
+    await this.flush();
+    await this.#compactor.compactFully();
+  }
+
+  /** Reads every table file from disk against its checksums; the other files were checked at opening. */
+  async verify(): Promise<{ files: number; bytes: number }> {
+    const summaries = this.#store.manifest.files;
+    const files = summaries.map(({ id }) => this.#store.hold(id));
+    try {
+      for (const file of files) await file.verify(false);
+    } finally {
+      for (const { id } of files) this.#store.release(id);
+    }
+    return { files: files.length, bytes: sumOf(summaries, ({ sizeBytes }) => sizeBytes) };
+  }
+
+  /** The caller must have stopped calling the other methods, and released its snapshots. */
+  async close(): Promise<void> {
+    const { folder, warn } = this.#environment;
+    this.#stopTicking();
+    await this.#committer.drained();
+    if (this.#store.manifest.files.length < UNTIDY_FILES) this.#compactor.cancel();
+    if (!this.failure) {
+      await this.flush().catch((error: unknown) => warn(`the last rows stay in the WAL: ${messageOf(error)}`));
+    }
+    await this.#flusher.drained();
+    await this.#compactor.drained();
+    await this.#store.removalsDone();
+    await this.#wal.close().finally(() => folder.close());
+  }
+}

@@ -1,0 +1,94 @@
+import { fromUtf8, type ByteReader, type ByteWriter } from '../codec/bytes.js';
+import { cellBytes } from '../codec/cells.js';
+import { unanswerable, type Answer, type Question, type Samples, type State } from './state.js';
+
+type Edge = number | Uint8Array;
+
+const EMPTY = 0;
+const NUMBERS = 1;
+const STRINGS = 2;
+
+/** The first and last value by event time. At one instant the smaller is first, so that merging commutes. */
+export class Edges implements State {
+  #firstTime = Infinity;
+  #first: Edge = 0;
+  #lastTime = -Infinity;
+  #last: Edge = 0;
+
+  get sizeBytes(): number {
+    return 128 + heldBytes(this.#first) + heldBytes(this.#last);
+  }
+
+  add({ times, values, heap }: Samples, from: number, to: number): void {
+    for (let row = from; row < to && times[row] <= this.#firstTime; row++) {
+      if (!Number.isNaN(values[row])) this.#offerFirst(times[row], heap ? cellBytes(heap, values[row]) : values[row]);
+    }
+    for (let row = to - 1; row >= from && times[row] >= this.#lastTime; row--) {
+      if (!Number.isNaN(values[row])) this.#offerLast(times[row], heap ? cellBytes(heap, values[row]) : values[row]);
+    }
+  }
+
+  merge(other: this): void {
+    if (other.#isEmpty) return;
+    this.#offerFirst(other.#firstTime, other.#first);
+    this.#offerLast(other.#lastTime, other.#last);
+  }
+
+  encode(out: ByteWriter): void {
+    if (this.#isEmpty) return out.byte(EMPTY);
+    out.byte(typeof this.#first === 'number' ? NUMBERS : STRINGS);
+    out.signed(this.#firstTime);
+    writeEdge(out, this.#first);
+    out.compact(this.#lastTime - this.#firstTime);
+    // The span of two far times can be too long to be exact.
+    if (this.#lastTime - this.#firstTime > Number.MAX_SAFE_INTEGER) out.signed(this.#lastTime);
+    writeEdge(out, this.#last);
+  }
+
+  mergeEncoded(input: ByteReader): void {
+    const form = input.byte();
+    if (form === EMPTY) return;
+    const firstTime = input.signed();
+    this.#offerFirst(firstTime, form === NUMBERS ? input.compact() : input.blob());
+    const span = input.compact();
+    const lastTime = span > Number.MAX_SAFE_INTEGER ? input.signed() : firstTime + span;
+    this.#offerLast(lastTime, form === NUMBERS ? input.compact() : input.blob());
+  }
+
+  finish(question: Question): Answer {
+    if (question.ask !== 'first' && question.ask !== 'last') return unanswerable('edges', question);
+    if (this.#isEmpty) return null;
+    const edge = question.ask === 'first' ? this.#first : this.#last;
+    return typeof edge === 'number' ? edge : fromUtf8(edge);
+  }
+
+  get #isEmpty(): boolean {
+    return this.#firstTime === Infinity;
+  }
+
+  #offerFirst(time: number, value: Edge): void {
+    if (time > this.#firstTime || (time === this.#firstTime && !precedes(value, this.#first))) return;
+    this.#firstTime = time;
+    this.#first = owned(value);
+  }
+
+  #offerLast(time: number, value: Edge): void {
+    if (time < this.#lastTime || (time === this.#lastTime && !precedes(this.#last, value))) return;
+    this.#lastTime = time;
+    this.#last = owned(value);
+  }
+}
+
+const heldBytes = (edge: Edge): number => (typeof edge === 'number' ? 0 : 100 + edge.length);
+
+const owned = (edge: Edge): Edge => (typeof edge === 'number' ? edge : new Uint8Array(edge));
+
+function precedes(a: Edge, b: Edge): boolean {
+  if (typeof a !== 'number' && typeof b !== 'number') return Buffer.compare(a, b) < 0;
+  return a < b || (Object.is(a, -0) && Object.is(b, 0));
+}
+
+function writeEdge(out: ByteWriter, edge: Edge): void {
+  if (typeof edge === 'number') out.compact(edge);
+  else out.blob(edge);
+}

@@ -1,0 +1,161 @@
+import { groupBy } from '../codec/arrays.js';
+import type { ByteReader, ByteWriter } from '../codec/bytes.js';
+import { readNumberList, writeNumberList } from '../codec/numbers.js';
+import { BucketCounts } from './bucket-counts.js';
+import { bucketMiddle, bucketOf, bucketStart } from './log-buckets.js';
+import { nearestRank, unanswerable } from './state.js';
+import type { Answer, Bar, Question, Samples, State } from './state.js';
+
+/** Up to this many values are kept as they are, which is exact and no larger than their buckets. */
+export const EXACT_VALUES = 128;
+
+const EXACT = 0;
+const BUCKETED = 1;
+
+/** The default state for percentiles: by nearest rank, within 1% of the true value, and exact at both ends. */
+export class LogHistogram implements State {
+  #exact: number[] = [];
+  #buckets: Buckets | null = null;
+
+  get sizeBytes(): number {
+    return 96 + 12 * this.#exact.length + (this.#buckets?.sizeBytes ?? 0);
+  }
+
+  /** All the values, ascending, while there are few enough to be kept. */
+  exactValues(): Float64Array | null {
+    return this.#buckets ? null : new Float64Array(this.#exact).sort();
+  }
+
+  add({ values }: Samples, from: number, to: number): void {
+    this.#addValues(values, from, to);
+  }
+
+  merge(other: this): void {
+    if (other.#buckets) this.#toBuckets().merge(other.#buckets);
+    else this.#addValues(new Float64Array(other.#exact), 0, other.#exact.length);
+  }
+
+  encode(out: ByteWriter): void {
+    const exact = this.exactValues();
+    out.byte(exact ? EXACT : BUCKETED);
+    if (exact) writeNumberList(out, exact);
+    else this.#toBuckets().encode(out);
+  }
+
+  mergeEncoded(input: ByteReader): void {
+    if (input.byte() === BUCKETED) return this.#toBuckets().mergeEncoded(input);
+    const values = readNumberList(input);
+    this.#addValues(values, 0, values.length);
+  }
+
+  finish(question: Question): Answer {
+    const exact = this.exactValues();
+    if (exact?.length === 0) return null;
+    if (question.ask === 'quantile') {
+      if (exact) return exact[nearestRank(question.fraction, exact.length) - 1];
+      return this.#toBuckets().quantile(question.fraction);
+    }
+    if (question.ask !== 'bars') return unanswerable('histogram', question);
+    if (!exact) return this.#toBuckets().bars();
+    return Array.from(
+      groupBy(exact, (value) => value),
+      ([value, { length }]) => ({ from: value, to: value, count: length }),
+    );
+  }
+
+  #addValues(values: Float64Array, from: number, to: number): void {
+    let row = from;
+    for (; row < to && !this.#buckets; row++) {
+      if (!Number.isNaN(values[row]) && this.#exact.push(values[row]) > EXACT_VALUES) this.#toBuckets();
+    }
+    this.#buckets?.add(values, row, to);
+  }
+
+  #toBuckets(): Buckets {
+    if (!this.#buckets) {
+      this.#buckets = new Buckets();
+      this.#buckets.add(new Float64Array(this.#exact), 0, this.#exact.length);
+      this.#exact = [];
+    }
+    return this.#buckets;
+  }
+}
+
+class Buckets {
+  readonly #negative = new BucketCounts();
+  readonly #positive = new BucketCounts();
+  #zeros = 0;
+  #min = Infinity;
+  #max = -Infinity;
+
+  get sizeBytes(): number {
+    return 96 + this.#negative.sizeBytes + this.#positive.sizeBytes;
+  }
+
+  add(values: Float64Array, from: number, to: number): void {
+    const positive = this.#positive;
+    let min = Infinity;
+    let max = -Infinity;
+    for (let row = from; row < to; row++) {
+      const value = values[row];
+      if (value > 0) positive.increment(bucketOf(value));
+      else if (value < 0) this.#negative.increment(bucketOf(-value));
+      else if (value === 0) this.#zeros++;
+      if (value < min) min = value;
+      if (value > max) max = value;
+    }
+    // Adding zero turns -0 into 0, whichever of them came first.
+    this.#absorb(0, min + 0, max + 0);
+  }
+
+  merge(other: Buckets): void {
+    this.#absorb(other.#zeros, other.#min, other.#max);
+    this.#negative.merge(other.#negative);
+    this.#positive.merge(other.#positive);
+  }
+
+  encode(out: ByteWriter): void {
+    out.varint(this.#zeros);
+    out.compact(this.#min);
+    out.compact(this.#max);
+    this.#negative.encode(out);
+    this.#positive.encode(out);
+  }
+
+  mergeEncoded(input: ByteReader): void {
+    this.#absorb(input.varint(), input.compact(), input.compact());
+    this.#negative.mergeEncoded(input);
+    this.#positive.mergeEncoded(input);
+  }
+
+  quantile(fraction: number): number {
+    const negatives = this.#negative.total();
+    const count = negatives + this.#zeros + this.#positive.total();
+    const rank = nearestRank(fraction, count);
+    if (rank === 1) return this.#min;
+    if (rank === count) return this.#max;
+    const positiveRank = rank - negatives - this.#zeros;
+    let middle = 0;
+    if (rank <= negatives) middle = -bucketMiddle(this.#negative.bucketOfRank(negatives + 1 - rank));
+    else if (positiveRank > 0) middle = bucketMiddle(this.#positive.bucketOfRank(positiveRank));
+    return Math.min(this.#max, Math.max(this.#min, middle));
+  }
+
+  bars(): Bar[] {
+    const barsOf = (counts: BucketCounts): { from: number; to: number; count: number }[] =>
+      counts.entries().map(({ bucket, count }) => ({ from: bucketStart(bucket), to: bucketStart(bucket + 1), count }));
+    return [
+      ...barsOf(this.#negative)
+        .map(({ from, to, count }) => ({ from: -to, to: -from, count }))
+        .reverse(),
+      ...(this.#zeros > 0 ? [{ from: 0, to: 0, count: this.#zeros }] : []),
+      ...barsOf(this.#positive),
+    ];
+  }
+
+  #absorb(zeros: number, min: number, max: number): void {
+    this.#zeros += zeros;
+    this.#min = Math.min(this.#min, min);
+    this.#max = Math.max(this.#max, max);
+  }
+}

@@ -1,0 +1,47 @@
+import type { ByteReader, ByteWriter } from '../codec/bytes.js';
+import type { Vector } from '../codec/cells.js';
+
+/** A column with the time of each row. */
+export interface Samples extends Vector {
+  readonly times: Float64Array;
+}
+
+/** One bar of a histogram, from `from` up to `to`; null stands for no bound. */
+export interface Bar {
+  readonly from: number | null;
+  readonly to: number | null;
+  readonly count: number;
+}
+
+export type Answer = number | string | readonly Bar[] | null;
+
+export type Question =
+  | { readonly ask: 'count' | 'sum' | 'min' | 'max' | 'avg' | 'variance' | 'stddev' | 'first' | 'last' }
+  | { readonly ask: 'distinct' | 'bars' }
+  | { readonly ask: 'quantile'; readonly fraction: number };
+
+/**
+ * A summary of values. Merging is associative and commutative, so a state depends on which values it has taken and
+ * not on their order or grouping. The exceptions are rounding in sums and deviations, and the t-digest.
+ */
+export interface State {
+  /** Takes rows [from, to), whose times ascend. NaN marks a row with no value. */
+  add(samples: Samples, from: number, to: number): void;
+  /** Takes everything in `other`, which is left unchanged. */
+  merge(other: this): void;
+  encode(out: ByteWriter): void;
+  /** Merges in an encoded state; on a new state, that decodes it. */
+  mergeEncoded(input: ByteReader): void;
+  /** Null if there are no values to answer from. Throws if this kind of state cannot answer the question. */
+  finish(question: Question): Answer;
+  /** An estimate of the memory held. */
+  readonly sizeBytes: number;
+}
+
+export function unanswerable(state: string, question: Question): never {
+  throw new TypeError(`a ${state} state cannot give ${question.ask}`);
+}
+
+/** The nearest rank, from 1. The allowance keeps 0.07 × 100, which is a hair over 7, from meaning the eighth. */
+export const nearestRank = (fraction: number, count: number): number =>
+  Math.max(1, Math.ceil(fraction * count * (1 - 4 * Number.EPSILON)));

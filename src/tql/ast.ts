@@ -1,0 +1,116 @@
+/** What grammar/tql.ne builds. */
+import type { Duration } from '../../grammar/lexer.js';
+import type { Position } from '../model/errors.js';
+
+type Node<Kind extends string, Members = unknown> = { readonly kind: Kind; readonly at: Position } & Readonly<Members>;
+
+export type Comparator = '=' | '!=' | '<' | '<=' | '>' | '>=';
+export type Arithmetic = '+' | '-' | '*' | '/' | '%';
+export type Matcher = 'like' | 'matches' | 'contains' | 'icontains' | 'has' | 'ihas';
+
+export type Name = Node<'name', { name: string }>;
+export type Star = Node<'star'>;
+export type Call = Node<'call', { name: string; args: readonly Expression[] }>;
+export type In = Node<'in', { operand: Expression; members: readonly Expression[] }>;
+export type Binary = Node<
+  'binary',
+  { operator: Comparator | Arithmetic | Matcher; left: Expression; right: Expression }
+>;
+
+export type Expression =
+  | Name
+  | Star
+  | Call
+  | In
+  | Binary
+  | Node<'literal', { value: number | string | boolean | null }>
+  | Node<'duration', Duration>
+  | Node<'parameter', { name: string }>
+  | Node<'logic', { operator: 'and' | 'or'; operands: readonly Expression[] }>
+  | Node<'not' | 'minus' | 'isNull', { operand: Expression }>;
+
+export type FillMethod = 'none' | 'null' | 'previous' | 'linear' | number;
+
+export interface Ordering {
+  readonly expression: Expression;
+  readonly isDescending: boolean;
+}
+
+export type Clause =
+  | Node<'where', { condition: Expression }>
+  | Node<'having', { condition: Expression }>
+  | Node<'group', { keys: readonly (Name | Star)[] }>
+  | Node<'window', { width: Expression }>
+  | Node<'fill', { method: FillMethod }>
+  | Node<'when', { from: Expression; to: Expression; last: null } | { from: null; to: null; last: Expression }>
+  | Node<'timezone', { zone: Expression }>
+  | Node<'auto', { points: Expression | null }>
+  | Node<'order', { orderings: readonly Ordering[] }>
+  | Node<'limit', { count: Expression }>
+  | Node<'offset', { count: Expression }>;
+
+export interface Item {
+  readonly expression: Expression;
+  readonly alias: Name | null;
+}
+
+export type Select = Node<'select', { items: readonly Item[]; table: Name; clauses: readonly Clause[] }>;
+
+export interface ColumnDefinition {
+  readonly name: Name;
+  readonly type: Name;
+  readonly parameters: readonly Expression[];
+}
+
+export interface Setting {
+  readonly name: Name;
+  readonly value: Expression;
+}
+
+export type Definition =
+  | Node<
+      'create',
+      { isOptional: boolean; table: Name; columns: readonly ColumnDefinition[]; settings: readonly Setting[] }
+    >
+  | Node<'drop', { isOptional: boolean; table: Name }>
+  | Node<'addColumn', { table: Name; column: ColumnDefinition }>
+  | Node<'dropColumn', { table: Name; column: Name }>
+  | Node<'tune', { table: Name; settings: readonly Setting[] }>;
+
+export type Show =
+  | Node<'show', { subject: 'tables' | 'namespaces' | 'sources' | 'storage' | 'version' | 'cardinality' }>
+  | Node<'showColumns', { table: Name }>
+  | Node<'showTagValues', { table: Name; tag: Name }>;
+
+export type Statement =
+  Select | Definition | Show | Node<'explain', { analyzes: boolean; select: Select }> | Node<'flush'> | Node<'compact'>;
+
+export function childrenOf(expression: Expression): readonly Expression[] {
+  switch (expression.kind) {
+    case 'call':
+      return expression.args;
+    case 'in':
+      return [expression.operand, ...expression.members];
+    case 'binary':
+      return [expression.left, expression.right];
+    case 'logic':
+      return expression.operands;
+    case 'not':
+    case 'minus':
+    case 'isNull':
+      return [expression.operand];
+    default:
+      return [];
+  }
+}
+
+/** The expression and everything in it. */
+export function nodesOf(expression: Expression, nodes: Expression[] = []): Expression[] {
+  nodes.push(expression);
+  for (const child of childrenOf(expression)) nodesOf(child, nodes);
+  return nodes;
+}
+
+export const namesIn = (expression: Expression): string[] => [
+  ...new Set(nodesOf(expression).flatMap((node) => (node.kind === 'name' ? node.name : []))),
+];

@@ -1,0 +1,111 @@
+import type { Clock } from '../io/clock.js';
+import { grouped, VarveError } from '../model/errors.js';
+import type { TableSchema } from '../model/schema.js';
+import type { Shard } from '../shard/shard.js';
+import type { ScanStats } from '../tslsm/scan.js';
+import type { Name } from './ast.js';
+import { unknownName } from './suggest.js';
+
+/** A write takes several turns of the event loop, and each may have to wait this long for every running query. */
+const SLICE_MS = 2;
+
+export type Parameter = number | string | boolean | Date | null | readonly (number | string | boolean | Date | null)[];
+export type Parameters = Readonly<Record<string, Parameter>>;
+
+/** The memory that all running queries share. */
+export interface MemoryBudget {
+  readonly limitBytes: number;
+  usedBytes: number;
+}
+
+export interface QueryRequest {
+  readonly shard: Shard;
+  readonly clock: Clock;
+  readonly memory: MemoryBudget;
+  readonly namespace: string;
+  readonly parameters: Parameters;
+  readonly timeoutMs: number;
+  readonly signals: readonly AbortSignal[];
+}
+
+/** One running query: what it may use, and what it has. */
+export class QueryContext {
+  readonly shard: Shard;
+  readonly namespace: string;
+  readonly parameters: Parameters;
+  /** The same for every `now()` in the query. */
+  readonly nowUs: number;
+  readonly warnings = new Set<string>();
+  readonly stats: ScanStats = { files: new Set(), nodesRead: 0, blocksRead: 0, blocksSkipped: 0 };
+  readonly #request: QueryRequest;
+  readonly #startMs: number;
+  #sliceEndMs: number;
+  #heldBytes = 0;
+
+  constructor(request: QueryRequest) {
+    ({ shard: this.shard, namespace: this.namespace, parameters: this.parameters } = request);
+    this.#request = request;
+    this.nowUs = request.clock.nowUs();
+    this.#startMs = request.clock.elapsedMs();
+    this.#sliceEndMs = this.#startMs + SLICE_MS;
+  }
+
+  get elapsedMs(): number {
+    return Math.round((this.#request.clock.elapsedMs() - this.#startMs) * 1000) / 1000;
+  }
+
+  /** Every loop that may be long awaits this: it gives other work a turn, and throws if the query must stop. */
+  readonly pace = (): Promise<void> | undefined => {
+    const { clock } = this.#request;
+    if (clock.elapsedMs() < this.#sliceEndMs) return undefined;
+    return clock.yield().then(() => {
+      this.checkRunning();
+      this.#sliceEndMs = clock.elapsedMs() + SLICE_MS;
+    });
+  };
+
+  checkRunning(): void {
+    const { signals, timeoutMs } = this.#request;
+    if (signals.some((signal) => signal.aborted)) throw new VarveError('cancelled', 'the query was cancelled');
+    if (this.elapsedMs > timeoutMs) {
+      throw new VarveError(
+        'timeout',
+        `the query was stopped after ${grouped(timeoutMs)} ms; narrow it or raise its time-out`,
+      );
+    }
+  }
+
+  /** Accounts for memory taken or, if negative, given back. */
+  hold(bytes: number): void {
+    const { memory } = this.#request;
+    this.#heldBytes += bytes;
+    memory.usedBytes += bytes;
+    if (bytes <= 0 || memory.usedBytes <= memory.limitBytes) return;
+    const limit = `${grouped(Math.round(memory.limitBytes / 2 ** 20))} MB`;
+    if (this.#heldBytes < memory.limitBytes / 2)
+      throw new VarveError('overloaded', `running queries have used up their ${limit}; try again`);
+    throw new VarveError(
+      'limit_exceeded',
+      `the query needs more than ${limit} of memory; ask for fewer groups, windows or rows`,
+    );
+  }
+
+  releaseMemory(): void {
+    this.hold(-this.#heldBytes);
+  }
+
+  tables(): TableSchema[] {
+    return this.shard.ledger.tables().filter(({ namespace }) => namespace === this.namespace);
+  }
+
+  table(name: Name, ledger = this.shard.ledger): TableSchema {
+    const table = ledger.table(this.namespace, name.name);
+    if (table) return table;
+    throw unknownName(
+      'unknown_table',
+      'table',
+      name,
+      this.tables().map((known) => known.name),
+    );
+  }
+}

@@ -1,0 +1,135 @@
+/** create, alter and drop table. */
+import { errorAt, grouped, quoted } from '../model/errors.js';
+import { LIMITS } from '../model/limits.js';
+import { nameProblem } from '../model/checks.js';
+import type { FieldSchema, TableSchema } from '../model/schema.js';
+import type { Change } from '../shard/commit.js';
+import type { Ledger } from '../shard/ledger.js';
+import type { ColumnDefinition, Definition, Name, Setting } from './ast.js';
+import type { QueryContext } from './context.js';
+import { constantNumber } from './expression/compile.js';
+import { badQuery, type Environment } from './expression/compiled.js';
+import { barsSpec } from './select/aggregates.js';
+import { columnNames, unknownColumn } from './select/row-scope.js';
+import { constantDuration } from './select/timing.js';
+import { unknownName } from './suggest.js';
+import { UTC } from './time/zone.js';
+
+/** The counts of parameters that each type takes. */
+const TYPES: ReadonlyMap<string, readonly number[]> = new Map(
+  Object.entries({
+    tag: [0],
+    number: [0],
+    boolean: [0],
+    string: [0],
+    histogram: [0, 3],
+    tdigest: [0, 1],
+    distinct: [0],
+  }),
+);
+const DEFAULT_COMPRESSION = 100;
+
+export async function runDefinition(statement: Definition, context: QueryContext): Promise<void> {
+  await context.shard.alter((ledger) => decide(statement, ledger, { context, zone: UTC }));
+  // The files go with the next checkpoint, and people drop tables to get the space back.
+  if (statement.kind === 'drop') await context.shard.flush();
+}
+
+function decide(statement: Definition, ledger: Ledger, environment: Environment): Change | null {
+  const { context } = environment;
+  const exists = ledger.table(context.namespace, statement.table.name) !== undefined;
+  if (statement.kind === 'create') {
+    const { table: name, columns, settings } = statement;
+    if (exists && statement.isOptional) return null;
+    if (exists)
+      throw errorAt(
+        'already_exists',
+        name.at,
+        `table ${quoted(name.name)} exists already; change it with "alter table"`,
+      );
+    if (ledger.tableCount >= LIMITS.tables)
+      throw errorAt('limit_exceeded', name.at, `there are ${grouped(LIMITS.tables)} tables already`);
+    const empty = { ...ledger.newTable(context.namespace, checked('table', name)), isDeclared: true };
+    const table = columns.reduce((built, column) => withColumn(built, column, environment), empty);
+    return { schemas: [settings.reduce((built, setting) => withSetting(built, setting, environment), table)] };
+  }
+  if (statement.kind === 'drop' && statement.isOptional && !exists) return null;
+
+  const table = context.table(statement.table, ledger);
+  switch (statement.kind) {
+    case 'drop':
+      return { dropped: table };
+    case 'addColumn':
+      return { schemas: [withColumn(table, statement.column, environment)] };
+    case 'dropColumn':
+      return { schemas: [withoutColumn(table, statement.column)] };
+    case 'tune': {
+      const tuned = statement.settings.reduce((built, setting) => withSetting(built, setting, environment), table);
+      if (tuned.resolutionUs === table.resolutionUs) return { schemas: [tuned] };
+      throw badQuery(statement.table, "a table's resolution is fixed when it is created");
+    }
+  }
+}
+
+function checked(what: string, name: Name): string {
+  const problem = nameProblem(what, name.name);
+  if (problem) throw badQuery(name, problem);
+  return name.name;
+}
+
+function withColumn(table: TableSchema, column: ColumnDefinition, environment: Environment): TableSchema {
+  const name = checked('column', column.name);
+  if (columnNames(table).includes(name))
+    throw errorAt('already_exists', column.name.at, `the table has a column ${quoted(name)} already`);
+  const counts = TYPES.get(column.type.name);
+  if (!counts) throw unknownName('bad_query', 'type', column.type, [...TYPES.keys()]);
+  if (!counts.includes(column.parameters.length))
+    throw badQuery(column.type, `${column.type.name} takes ${counts.join(' or ')} parameters`);
+
+  const kind = column.type.name === 'tag' ? 'tags' : 'fields';
+  const limit = LIMITS[`${kind}PerTable`];
+  if (table[kind].length >= limit)
+    throw errorAt('limit_exceeded', column.name.at, `a table may have ${grouped(limit)} ${kind}`);
+  if (kind === 'tags') return { ...table, tags: [...table.tags, name] };
+  const field = { id: table.nextFieldId, name, ...fieldType(column, environment) };
+  return { ...table, fields: [...table.fields, field], nextFieldId: table.nextFieldId + 1 };
+}
+
+function fieldType(
+  { type, parameters }: ColumnDefinition,
+  environment: Environment,
+): Pick<FieldSchema, 'type' | 'sketch'> {
+  const number = (index: number, what: string, min?: number, max?: number): number =>
+    constantNumber(parameters[index], environment, what, min, max);
+  switch (type.name) {
+    case 'histogram':
+      return {
+        type: 'number',
+        sketch: parameters.length > 0 ? barsSpec({ number, constants: parameters }) : { kind: 'histogram' },
+      };
+    case 'tdigest': {
+      const compression = parameters.length > 0 ? number(0, 'the compression', 10, 1000) : DEFAULT_COMPRESSION;
+      return { type: 'number', sketch: { kind: 'tdigest', compression } };
+    }
+    case 'distinct':
+      return { type: 'string', sketch: { kind: 'distinct' } };
+    default:
+      return { type: type.name as FieldSchema['type'] };
+  }
+}
+
+function withoutColumn(table: TableSchema, column: Name): TableSchema {
+  const fields = table.fields.filter(({ name }) => name !== column.name);
+  if (fields.length < table.fields.length) return { ...table, fields };
+  if (!columnNames(table).includes(column.name)) throw unknownColumn(column, table);
+  throw badQuery(column, 'only a field can be dropped: the time and the tags say which row is which');
+}
+
+function withSetting(table: TableSchema, { name, value }: Setting, environment: Environment): TableSchema {
+  const setting = name.name.toLowerCase();
+  if (setting !== 'resolution' && setting !== 'wait')
+    throw unknownName('bad_query', 'setting', name, ['resolution', 'wait']);
+  const { us, months } = constantDuration(value, environment);
+  if (months > 0) throw badQuery(value, `${setting} needs a fixed length, which months and years do not have`);
+  return { ...table, [`${setting}Us`]: us };
+}

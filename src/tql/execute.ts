@@ -1,0 +1,81 @@
+import { formatTime } from '../model/time.js';
+import type { Statement } from './ast.js';
+import { QueryContext, type QueryRequest } from './context.js';
+import { runDefinition } from './define.js';
+import { parse } from './parse.js';
+import { relation, type QueryResult, type Relation } from './result.js';
+import { explainSelect, runSelect } from './select/select.js';
+import { runShow } from './show.js';
+
+/** Rows formatted between two pauses. */
+const STEP = 512;
+/** What ISO 8601 can spell, in microseconds. Arithmetic may go beyond it. */
+const MAX_PRINTABLE_TIME = 8.64e18;
+
+export async function execute(text: string, request: QueryRequest): Promise<QueryResult> {
+  const context = new QueryContext(request);
+  try {
+    context.checkRunning();
+    const result = await run(await parse(text, context.pace), context);
+    await present(result, context);
+    const { elapsedMs, stats, warnings } = context;
+    const { files, nodesRead, blocksRead } = stats;
+    return {
+      ...result,
+      warnings: [...warnings],
+      stats: {
+        elapsedMs,
+        filesRead: files.size,
+        nodesRead,
+        blocksRead,
+        batchesRead: 0,
+        batchesTotal: 0,
+        cachedWindows: 0,
+        view: null,
+      },
+    };
+  } finally {
+    context.releaseMemory();
+  }
+}
+
+async function run(statement: Statement, context: QueryContext): Promise<Relation> {
+  switch (statement.kind) {
+    case 'select':
+      return runSelect(statement, context);
+    case 'explain':
+      return explainSelect(statement.select, statement.analyzes, context);
+    case 'show':
+    case 'showColumns':
+    case 'showTagValues':
+      return runShow(statement, context);
+    case 'flush':
+    case 'compact':
+      await context.shard[statement.kind]();
+      return relation({}, []);
+    default:
+      await runDefinition(statement, context);
+      return relation({}, []);
+  }
+}
+
+/** Cuts off hidden values and formats times, in place. */
+async function present({ columns, rows }: Relation, { pace }: QueryContext): Promise<void> {
+  const timePlaces = columns.flatMap(({ type }, place) => (type === 'time' ? place : []));
+  let last: { time: unknown; text: string | null } = { time: null, text: null };
+  for (let index = 0; index < rows.length; index++) {
+    const row = rows[index];
+    if (row.length > columns.length) row.length = columns.length;
+    for (const place of timePlaces) {
+      const time = row[place];
+      if (time !== last.time) {
+        last = {
+          time,
+          text: typeof time === 'number' && Math.abs(time) <= MAX_PRINTABLE_TIME ? formatTime(time) : null,
+        };
+      }
+      row[place] = last.text;
+    }
+    if (index % STEP === STEP - 1) await pace();
+  }
+}

@@ -1,0 +1,44 @@
+/** A result as text, in pieces small enough to make without holding up other work. */
+import type { QueryResult, Value } from './result.js';
+
+const PIECE_ROWS = 2048;
+
+function* pieces(rows: readonly Value[][], render: (rows: Value[][], isFirst: boolean) => string): Generator<string> {
+  for (let from = 0; from < rows.length; from += PIECE_ROWS)
+    yield render(rows.slice(from, from + PIECE_ROWS), from === 0);
+}
+
+const isNegativeZero = (value: Value): boolean => Object.is(value, -0);
+
+const valueAsJson = (value: Value): string => (isNegativeZero(value) ? '-0' : JSON.stringify(value));
+
+export function* renderJson({ columns, rows, warnings, stats }: QueryResult): Generator<string> {
+  yield `{"columns":${JSON.stringify(columns)},"rows":[`;
+  yield* pieces(rows, (some, isFirst) => {
+    const text = some.some((row) => row.some(isNegativeZero))
+      ? some.map((row) => `[${row.map(valueAsJson).join()}]`).join()
+      : JSON.stringify(some).slice(1, -1);
+    return isFirst ? text : `,${text}`;
+  });
+  yield `],"warnings":${JSON.stringify(warnings)},"stats":${JSON.stringify(stats)}}\n`;
+}
+
+export function renderJsonLines({ columns, rows }: QueryResult): Generator<string> {
+  const keys = columns.map(({ name }) => JSON.stringify(name));
+  const lineOf = (row: Value[]): string =>
+    `{${row.map((value, place) => `${keys[place]}:${valueAsJson(value)}`).join()}}\n`;
+  return pieces(rows, (some) => some.map(lineOf).join(''));
+}
+
+/** Text that a spreadsheet would run as a formula gets an apostrophe in front, which makes it text there. */
+function csvCell(value: Value): string {
+  if (value === null) return '';
+  const text = typeof value === 'string' ? value.replace(/^(?=\s*[=+\-@]|[\t\r])/, "'") : valueAsJson(value);
+  return text === '' || /[",;\t\r\n]/.test(text) ? `"${text.replaceAll('"', '""')}"` : text;
+}
+
+export function* renderCsv({ columns, rows }: QueryResult): Generator<string> {
+  const lineOf = (row: Value[]): string => `${row.map(csvCell).join()}\n`;
+  if (columns.length > 0) yield lineOf(columns.map(({ name }) => name));
+  yield* pieces(rows, (some) => some.map(lineOf).join(''));
+}

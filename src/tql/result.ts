@@ -1,0 +1,41 @@
+import type { Bar } from '../sketch/state.js';
+
+export type ColumnType = 'time' | 'number' | 'string' | 'boolean' | 'histogram';
+
+export interface ResultColumn {
+  readonly name: string;
+  readonly type: ColumnType;
+}
+
+/** In a result, a time is an ISO 8601 string. Until then it is microseconds. */
+export type Value = number | string | boolean | readonly Bar[] | null;
+
+export interface QueryStats {
+  readonly elapsedMs: number;
+  readonly filesRead: number;
+  /** Nodes of time trees that stood in for the rows below them. */
+  readonly nodesRead: number;
+  /** Blocks of rows decoded from files. */
+  readonly blocksRead: number;
+  readonly batchesRead: number;
+  readonly batchesTotal: number;
+  readonly cachedWindows: number;
+  readonly view: string | null;
+}
+
+export interface QueryResult {
+  readonly columns: readonly ResultColumn[];
+  readonly rows: Value[][];
+  readonly warnings: readonly string[];
+  readonly stats: QueryStats;
+}
+
+/** What a statement gives, before its times are formatted. */
+export interface Relation {
+  readonly columns: readonly ResultColumn[];
+  readonly rows: Value[][];
+}
+
+export function relation(columns: Readonly<Record<string, ColumnType>>, rows: Value[][]): Relation {
+  return { columns: Object.entries(columns).map(([name, type]) => ({ name, type })), rows };
+}

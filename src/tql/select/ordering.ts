@@ -1,0 +1,82 @@
+import type { Ordering } from '../ast.js';
+import type { QueryContext } from '../context.js';
+import { compile } from '../expression/compile.js';
+import { badQuery, type Compiled } from '../expression/compiled.js';
+import type { Value } from '../result.js';
+import { wholeNumber } from './clauses.js';
+import type { Projection } from './projection.js';
+
+/** Rows sorted at once, or merged between two pauses. */
+const STEP = 2048;
+
+export interface SortKey {
+  /** In the row. */
+  readonly place: number;
+  readonly isDescending: boolean;
+}
+
+export interface Order {
+  readonly keys: SortKey[];
+  /** Values that `order by` computes from the row, to be appended to it. */
+  readonly computed: Compiled[];
+}
+
+/** Nothing may be hidden in the projection after this. */
+export function planOrder(orderings: readonly Ordering[], projection: Projection): Order {
+  const compiled = orderings.map(({ expression }) => {
+    const { environment, columns } = projection;
+    if (expression.kind === 'literal' && typeof expression.value === 'string') {
+      throw badQuery(expression, 'a string in quotes is a constant; to name a column, write it bare or in backticks');
+    }
+    if (expression.kind === 'literal')
+      return wholeNumber(expression, environment, "a column's number", 1, columns.length) - 1;
+    return expression.kind === 'name' ? projection.placeOfName(expression) : compile(expression, projection);
+  });
+  const computed: Compiled[] = [];
+  const keys = compiled.map((key, index) => {
+    const { expression, isDescending } = orderings[index];
+    const { type } = typeof key === 'number' ? projection.values[key] : key;
+    if (type === 'histogram') throw badQuery(expression, 'histograms have no order');
+    return { place: typeof key === 'number' ? key : projection.values.length + computed.push(key) - 1, isDescending };
+  });
+  return { keys, computed };
+}
+
+export type Comparison<T> = (a: T, b: T) => number;
+
+/** Nulls come last in either direction. */
+export function compareBy(keys: readonly SortKey[]): Comparison<readonly Value[]> {
+  return (a, b) => {
+    for (const { place, isDescending } of keys) {
+      const [x, y] = [a[place], b[place]];
+      if (x === y) continue;
+      if (x === null || y === null) return x === null ? 1 : -1;
+      return x < y === isDescending ? 1 : -1;
+    }
+    return 0;
+  };
+}
+
+export const ascending = (places: readonly number[]): SortKey[] =>
+  places.map((place) => ({ place, isDescending: false }));
+
+/** A stable sort that gives way to other work. */
+export async function sortPaced<T>(
+  items: readonly T[],
+  compare: Comparison<T>,
+  pace: QueryContext['pace'],
+): Promise<T[]> {
+  if (items.length <= STEP) {
+    await pace();
+    return items.toSorted(compare);
+  }
+  const half = items.length >>> 1;
+  const left = await sortPaced(items.slice(0, half), compare, pace);
+  const right = await sortPaced(items.slice(half), compare, pace);
+  const merged = new Array<T>(items.length);
+  for (let l = 0, r = 0; l + r < merged.length;) {
+    merged[l + r] = r === right.length || (l < half && compare(left[l], right[r]) <= 0) ? left[l++] : right[r++];
+    if ((l + r) % STEP === 0) await pace();
+  }
+  return merged;
+}

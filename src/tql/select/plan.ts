@@ -1,0 +1,139 @@
+/** Checks a select against a snapshot and works out everything that can be known before a row is read. */
+import { sumOf } from '../../codec/arrays.js';
+import { TIME_COLUMN } from '../../model/schema.js';
+import { formatDuration, type TimeRange } from '../../model/time.js';
+import type { Selection } from '../../series/selection.js';
+import type { Snapshot } from '../../shard/shard.js';
+import { namesIn, nodesOf, type Expression, type FillMethod, type Name, type Select } from '../ast.js';
+import type { QueryContext } from '../context.js';
+import { compile } from '../expression/compile.js';
+import { badQuery, expectType, type Compiled } from '../expression/compiled.js';
+import { Windows } from '../time/windows.js';
+import { UTC } from '../time/zone.js';
+import { AGGREGATES } from './aggregates.js';
+import { clausesOf, wholeNumber, type Clauses } from './clauses.js';
+import { addColumns } from './columns.js';
+import { GroupScope } from './group-scope.js';
+import { Measures } from './measures.js';
+import { planOrder, type Order } from './ordering.js';
+import { Projection } from './projection.js';
+import { columnNames, RowScope } from './row-scope.js';
+import { selectSeries } from './series-filter.js';
+import { planRange, planWindows, planZone } from './timing.js';
+import { planWhere, type Where } from './where.js';
+
+/** Expression nodes evaluated between two pauses: a millisecond or so. */
+const WORK_PER_STEP = 32_768;
+export const MAX_ROWS_PER_STEP = 4096;
+
+export interface Grouping {
+  readonly scope: GroupScope;
+  readonly measures: Measures;
+  readonly windows: Windows | null;
+  readonly fill: FillMethod;
+  readonly having: Compiled | null;
+}
+
+export interface Plan {
+  readonly snapshot: Snapshot;
+  readonly rows: RowScope;
+  readonly where: Where;
+  readonly selection: Selection;
+  readonly range: TimeRange;
+  readonly keys: readonly Name[];
+  /** Null for raw rows. */
+  readonly grouping: Grouping | null;
+  readonly projection: Projection;
+  /** Where an output row has its time and then its group keys, by which it sorts unless told otherwise. */
+  readonly naturalOrder: readonly number[];
+  readonly order: Order;
+  readonly offset: number;
+  readonly limit: number;
+  readonly rowsPerStep: number;
+}
+
+export async function planSelect(select: Select, snapshot: Snapshot, context: QueryContext): Promise<Plan> {
+  const { table, isFolded } = snapshot;
+  const clauses = clausesOf(select);
+  const environment = { context, zone: planZone(clauses, context) };
+  const rows = new RowScope(environment, snapshot);
+  const where = planWhere(clauses.where?.condition, rows);
+  const range = planRange(clauses, where.range, environment, table.resolutionUs);
+  const named = (name: string): Name => ({ kind: 'name', at: select.at, name });
+  const nodes = expressionsOf(select, clauses).flatMap((expression) => nodesOf(expression));
+
+  let windows = planWindows(clauses, range, snapshot, environment);
+  let keys = planKeys(clauses, rows, table.tags.map(named));
+  const isKey = (name: string): boolean => keys.some((key) => key.name === name);
+  const listsGroups =
+    keys.length > 0 && select.items.every(({ expression }) => expression.kind === 'name' && isKey(expression.name));
+  const aggregates = listsGroups || nodes.some((node) => node.kind === 'call' && AGGREGATES.has(node.name));
+  if (isFolded) checkFolded(where, keys, rows, table.resolutionUs);
+  if (isFolded && !aggregates && !windows) {
+    // The nearest thing to raw rows is each series' slots.
+    windows = new Windows({ us: table.resolutionUs, months: 0 }, UTC);
+    keys = [...keys, ...table.tags.filter((tag) => !isKey(tag)).map(named)];
+  }
+
+  const measures = new Measures(rows, table);
+  const scope = aggregates || windows ? new GroupScope(rows, measures, keys, windows !== null) : null;
+  if (clauses.having && !scope)
+    throw badQuery(clauses.having, '"having" needs an aggregate or a window; for rows, use "where"');
+  const projection = new Projection(scope ?? rows);
+  const everything = scope
+    ? table.fields.filter(({ type }) => type !== 'string').map(({ name }) => name)
+    : columnNames(table);
+  const leading = [...(windows ? [named(TIME_COLUMN)] : []), ...keys];
+  addColumns(projection, leading, select.items, everything, rows);
+
+  const naturalOrder = (scope ? leading : [named(TIME_COLUMN), ...keys]).map((name) => projection.placeOf(name));
+  const having =
+    clauses.having && expectType(clauses.having.condition, compile(clauses.having.condition, projection), 'boolean');
+  const order = planOrder(clauses.order?.orderings ?? [], projection);
+  // Groups are found by their states, so there must be one.
+  if (scope && measures.list.length === 0)
+    measures.compile({ kind: 'call', at: select.at, name: 'count', args: [{ kind: 'star', at: select.at }] });
+
+  const work =
+    projection.values.length +
+    sumOf(nodes, (node) => (node.kind === 'binary' && node.operator === 'matches' ? 200 : 1));
+  return {
+    snapshot,
+    rows,
+    where,
+    range,
+    keys,
+    projection,
+    naturalOrder,
+    order,
+    grouping: scope && { scope, measures, windows, fill: clauses.fill?.method ?? 'none', having: having ?? null },
+    offset: clauses.offset ? wholeNumber(clauses.offset.count, environment, 'the offset', 0) : 0,
+    limit: clauses.limit ? wholeNumber(clauses.limit.count, environment, 'the limit', 0) : Infinity,
+    rowsPerStep: Math.min(MAX_ROWS_PER_STEP, Math.ceil(WORK_PER_STEP / work)),
+    selection: await selectSeries(where.tagConditions, rows, snapshot),
+  };
+}
+
+function expressionsOf({ items }: Select, { where, having, order }: Clauses): Expression[] {
+  const conditions = [where, having].flatMap((clause) => clause?.condition ?? []);
+  return [...conditions, ...[...items, ...(order?.orderings ?? [])].map(({ expression }) => expression)];
+}
+
+function planKeys({ group }: Clauses, rows: RowScope, allTags: readonly Name[]): Name[] {
+  const keys = (group?.keys ?? []).flatMap((key) => (key.kind === 'star' ? allTags : key));
+  for (const key of keys) {
+    if (key.name === TIME_COLUMN) throw badQuery(key, 'to group by time, use "window by", as in "window by 1m"');
+    rows.name(key);
+  }
+  return [...new Map(keys.map((key) => [key.name, key])).values()];
+}
+
+function checkFolded({ rowCondition }: Where, keys: readonly Name[], rows: RowScope, resolutionUs: number): void {
+  const needsRows = rowCondition ?? keys.find(({ name }) => !rows.isTag(name));
+  if (!needsRows) return;
+  const subject = namesIn(needsRows).find((name) => !rows.isTag(name));
+  throw badQuery(
+    needsRows,
+    `this use of "${subject}" needs raw events, and the table keeps only states for each ${formatDuration(resolutionUs)}`,
+  );
+}

@@ -1,0 +1,63 @@
+import type { Call, Expression, Name } from '../ast.js';
+import { compile } from '../expression/compile.js';
+import { badQuery, type Compiled, type Environment, type Scope } from '../expression/compiled.js';
+import { print } from '../print.js';
+import type { ResultColumn, Value } from '../result.js';
+
+/**
+ * The values of an output row: first the result's columns, then hidden ones that only `having` and `order by` need.
+ * As a scope it is those two clauses' view of the row that `row` is set to, where a column's name comes first.
+ */
+export class Projection implements Scope {
+  readonly environment: Environment;
+  readonly columns: ResultColumn[] = [];
+  readonly values: Compiled[] = [];
+  row: readonly Value[] = [];
+  readonly #source: Scope;
+  readonly #placesByText = new Map<string, number>();
+
+  constructor(source: Scope) {
+    this.environment = source.environment;
+    this.#source = source;
+  }
+
+  /** All columns must be added before anything is hidden. */
+  addColumn(name: string, expression: Expression): void {
+    const compiled = compile(expression, this.#source);
+    if (compiled.type === 'duration')
+      throw badQuery(expression, 'a duration cannot be a column; divide it by a unit, such as 1s');
+    this.columns.push({ name, type: compiled.type === 'null' ? 'number' : compiled.type });
+    this.#placesByText.set(print(expression), this.values.push(compiled) - 1);
+  }
+
+  /** Where in the row an expression of the source is, after hiding it there if it is not. */
+  placeOf(expression: Expression): number {
+    const text = print(expression);
+    if (!this.#placesByText.has(text))
+      this.#placesByText.set(text, this.values.push(compile(expression, this.#source)) - 1);
+    return this.#placesByText.get(text) as number;
+  }
+
+  /** Like `placeOf`, for a name as `having` and `order by` mean it. */
+  placeOfName(name: Name): number {
+    const column = this.columns.findIndex((candidate) => candidate.name === name.name);
+    return column >= 0 ? column : this.placeOf(name);
+  }
+
+  name(name: Name): Compiled {
+    return this.#read(this.placeOfName(name));
+  }
+
+  aggregate(call: Call): Compiled {
+    return this.#read(this.placeOf(call));
+  }
+
+  evaluate(sourceRow: number): Value[] {
+    return this.values.map(({ evaluate }) => evaluate(sourceRow));
+  }
+
+  #read(place: number): Compiled {
+    const { type, isTag } = this.values[place];
+    return { type, isTag, evaluate: () => this.row[place] };
+  }
+}

@@ -1,0 +1,61 @@
+import { sumOf } from '../../codec/arrays.js';
+import { intersect } from '../../model/time.js';
+import { scan } from '../../tslsm/scan.js';
+import type { QueryContext } from '../context.js';
+import type { Value } from '../result.js';
+import { ascending, compareBy, sortPaced } from './ordering.js';
+import { checkRowCount, valuesBytes, withSortKeys } from './output.js';
+import type { Plan } from './plan.js';
+
+/** Rows gathered beyond a limit before the worst are thrown away. */
+const SPARE_ROWS = 1024;
+
+/** The rows of a select with no aggregate, in their final order. Under a limit only the best so far are held. */
+export async function rawRows(plan: Plan, context: QueryContext): Promise<Value[][]> {
+  const { rows: scope, where, projection, naturalOrder } = plan;
+  // The columns settle what is still tied, so that the order does not depend on where rows are kept.
+  const keys = [...plan.order.keys, ...ascending([...naturalOrder, ...projection.columns.keys()])];
+  const compare = compareBy(keys);
+  const wanted = plan.offset + plan.limit;
+  const sortsByTime = keys[0].place === naturalOrder[0];
+  let range = plan.range;
+  let rows: Value[][] = [];
+  let worstKept: Value[] | undefined;
+
+  async function trim(): Promise<void> {
+    rows = await sortPaced(rows, compare, context.pace);
+    context.hold(-sumOf(rows.splice(wanted), valuesBytes));
+    worstKept = rows[wanted - 1];
+    if (!sortsByTime) return;
+    const time = worstKept[naturalOrder[0]] as number;
+    range = intersect(range, keys[0].isDescending ? { from: time, to: Infinity } : { from: -Infinity, to: time + 1 });
+  }
+
+  if (plan.limit === 0) return [];
+  await scan(
+    plan.snapshot,
+    {
+      selection: plan.selection,
+      range: () => range,
+      newestFirst: sortsByTime && keys[0].isDescending,
+      fields: [...scope.fields],
+      bounds: where.bounds,
+      rowsPerStep: plan.rowsPerStep,
+      pace: () => (rows.length >= 2 * wanted + SPARE_ROWS ? trim() : context.pace()),
+      visitLeaves: (block) => (series, from, to) => {
+        scope.block = block;
+        scope.series = series;
+        for (let index = from; index < to; index++) {
+          if (where.rowTest && where.rowTest(index) !== true) continue;
+          const row = withSortKeys(projection.evaluate(index), plan);
+          if (worstKept && compare(row, worstKept) >= 0) continue;
+          context.hold(valuesBytes(row));
+          rows.push(row);
+        }
+        checkRowCount(Math.min(rows.length - plan.offset, plan.limit));
+      },
+    },
+    context.stats,
+  );
+  return sortPaced(rows, compare, context.pace);
+}

@@ -1,0 +1,84 @@
+import { selectionOf, type Selection } from '../../series/selection.js';
+import type { TagIndex } from '../../series/tag-index.js';
+import type { Snapshot } from '../../shard/shard.js';
+import { namesIn, type Expression } from '../ast.js';
+import { compile, compileConstant, membersOf } from '../expression/compile.js';
+import type { Compiled } from '../expression/compiled.js';
+import type { Value } from '../result.js';
+import type { RowScope } from './row-scope.js';
+
+/** Values or series tested between two pauses. */
+const STEP = 256;
+
+/** The series that meet all the conditions, which name only tags and have been checked. */
+export async function selectSeries(
+  conditions: readonly Expression[],
+  scope: RowScope,
+  snapshot: Snapshot,
+): Promise<Selection> {
+  const { environment } = scope;
+  const { pace } = environment.context;
+  const { seriesCount } = snapshot;
+
+  /** `wanted` carries a `not` down to the leaves, where unknown is neither true nor false. */
+  async function mark(node: Expression, wanted: boolean): Promise<Uint8Array> {
+    if (node.kind === 'not') return mark(node.operand, !wanted);
+    if (node.kind === 'binary' && node.operator === '!=') return mark({ ...node, operator: '=' }, !wanted);
+    if (node.kind === 'logic') return markAll(node.operands, wanted, (node.operator === 'and') === wanted);
+    const names = namesIn(node);
+    if (names.length !== 1) return testSeries(compile(node, scope), wanted);
+    const tag = snapshot.series.tag(snapshot.table.tags.indexOf(names[0]));
+    const listed = listedValues(node);
+    if (!listed) return tag.select(await testValues(node, tag, wanted), seriesCount);
+    const codes = listed.map((value) => tag.values.findText(value as string)).filter((code) => code >= 0);
+    const marks = tag.select(
+      codes.sort((a, b) => a - b),
+      seriesCount,
+    );
+    return wanted ? marks : marks.map((marked) => marked ^ 1);
+  }
+
+  async function markAll(nodes: readonly Expression[], wanted: boolean, needsAll: boolean): Promise<Uint8Array> {
+    const marks = new Uint8Array(seriesCount).fill(needsAll ? 1 : 0);
+    for (const node of nodes) {
+      const others = await mark(node, wanted);
+      for (let id = 0; id < seriesCount; id++) marks[id] = needsAll ? marks[id] & others[id] : marks[id] | others[id];
+      await pace();
+    }
+    return marks;
+  }
+
+  /** For `tag = value` and `tag in (values)`, which need no search. */
+  function listedValues(node: Expression): Value[] | null {
+    let values: Value[] = [null];
+    if (node.kind === 'in' && node.operand.kind === 'name') {
+      values = [...membersOf(node, scope.name(node.operand), environment)];
+    } else if (node.kind === 'binary' && node.operator === '=' && node.left.kind === 'name') {
+      if (namesIn(node.right).length === 0) values = [compileConstant(node.right, environment).evaluate(0)];
+    }
+    return values.includes(null) ? null : values;
+  }
+
+  /** Tests each of a tag's values once, however many series have it. */
+  async function testValues(node: Expression, tag: TagIndex, wanted: boolean): Promise<number[]> {
+    const value: Compiled = { type: 'string', isTag: true, evaluate: (code) => tag.values.textOf(code) || null };
+    const { evaluate } = compile(node, { environment, name: () => value, aggregate: (call) => scope.aggregate(call) });
+    const codes: number[] = [];
+    for (let code = 0, end = tag.values.size; code < end; code++) {
+      if (evaluate(code) === wanted) codes.push(code);
+      if (code % STEP === 0) await pace();
+    }
+    return codes;
+  }
+
+  async function testSeries({ evaluate }: Compiled, wanted: boolean): Promise<Uint8Array> {
+    const marks = new Uint8Array(seriesCount);
+    for (scope.series = 0; scope.series < seriesCount; scope.series++) {
+      if (evaluate(0) === wanted) marks[scope.series] = 1;
+      if (scope.series % STEP === 0) await pace();
+    }
+    return marks;
+  }
+
+  return selectionOf(await markAll(conditions, true, true));
+}

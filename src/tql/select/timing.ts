@@ -1,0 +1,159 @@
+/** The zone, time range and windows of a select. */
+import { tokenize, type Duration } from '../../../grammar/lexer.js';
+import { errorAt, grouped, quoted } from '../../model/errors.js';
+import { LIMITS } from '../../model/limits.js';
+import {
+  ALL_TIME,
+  ceilTo,
+  DAY,
+  END_OF_TIME,
+  floorTo,
+  formatDuration,
+  formatTime,
+  intersect,
+  MIN_TIME,
+} from '../../model/time.js';
+import type { TimeBounds, TimeRange } from '../../model/time.js';
+import type { Snapshot } from '../../shard/shard.js';
+import type { Expression } from '../ast.js';
+import type { QueryContext } from '../context.js';
+import { compileConstant } from '../expression/compile.js';
+import { asTime, badQuery, expectType, type Environment } from '../expression/compiled.js';
+import { printDuration } from '../print.js';
+import { closest } from '../suggest.js';
+import { autoWindows } from '../time/auto-resolution.js';
+import { addMonths, approximateUs, Windows } from '../time/windows.js';
+import { findZone, UTC, type Zone } from '../time/zone.js';
+import { wholeNumber, type Clauses } from './clauses.js';
+
+const DEFAULT_POINTS = 1000;
+const MAX_DURATION_US = 36_600 * DAY;
+
+export function planZone({ timezone }: Clauses, context: QueryContext): Zone {
+  if (!timezone) return UTC;
+  const name = expectType(timezone.zone, compileConstant(timezone.zone, { context, zone: UTC }), 'string').evaluate(0);
+  const text = typeof name === 'string' ? name.slice(0, 100) : '';
+  const zone = findZone(text);
+  if (zone) return zone;
+  const meant = closest(text, Intl.supportedValuesOf('timeZone'));
+  const hint = meant
+    ? `did you mean ${quoted(meant)}?`
+    : "expected a name like 'Europe/Berlin' or an offset like '+05:30'";
+  throw badQuery(timezone.zone, `unknown time zone ${quoted(text)}; ${hint}`);
+}
+
+/** A duration as written, computed, or given as a parameter's text. */
+export function constantDuration(node: Expression, environment: Environment): Duration {
+  let duration: Duration | undefined = node.kind === 'duration' ? node : undefined;
+  if (!duration) {
+    const compiled = compileConstant(node, environment);
+    const value = compiled.evaluate(0);
+    const isText = typeof value === 'string' && /^(\d{1,9}(us|ms|mo|[smhdwy]))+$/.test(value);
+    if (isText) duration = tokenize(value)[0].value as Duration;
+    else if (compiled.type === 'duration' && typeof value === 'number') duration = { us: value, months: 0 };
+  }
+  if (duration && duration.us >= 0 && approximateUs(duration) <= MAX_DURATION_US)
+    return { us: duration.us, months: duration.months };
+  throw badQuery(node, 'expected a duration of at most 100 years, like 30s, 5m, 1h or 1d');
+}
+
+export function planRange(
+  { when }: Clauses,
+  fromWhere: TimeRange,
+  environment: Environment,
+  resolutionUs: number,
+): TimeRange {
+  const { context, zone } = environment;
+  const timeOf = (node: Expression): number => {
+    const time = expectType(node, asTime(node, compileConstant(node, environment), zone), 'time').evaluate(0);
+    if (typeof time !== 'number') throw badQuery(node, 'expected a time, found null');
+    return time;
+  };
+  let range = ALL_TIME;
+  if (when?.last) {
+    const { us, months } = constantDuration(when.last, environment);
+    // The clock counts milliseconds, and a row stamped in this very one is not in the future.
+    range = {
+      from: (months > 0 ? addMonths(context.nowUs, -months, zone) : context.nowUs) - us,
+      to: context.nowUs + 1,
+    };
+  } else if (when) {
+    range = { from: timeOf(when.from), to: timeOf(when.to) };
+    if (range.from > range.to) throw badQuery(when.to, 'the range ends before it starts');
+  }
+  const clamp = (time: number): number =>
+    Number.isFinite(time) ? Math.min(END_OF_TIME, Math.max(MIN_TIME, time)) : time;
+  const { from, to } = intersect(range, fromWhere);
+  if (resolutionUs === 0) return { from: clamp(from), to: clamp(to) };
+
+  const snapped = { from: ceilTo(clamp(from), resolutionUs), to: ceilTo(clamp(to), resolutionUs) };
+  if (snapped.from !== clamp(from) || snapped.to !== clamp(to)) {
+    const slots = `the table keeps slots of ${formatDuration(resolutionUs)}`;
+    context.warnings.add(`${slots}, so the answer covers those that start in the range: ${describeRange(snapped)}`);
+  }
+  return snapped;
+}
+
+export function describeRange({ from, to }: TimeRange): string {
+  const ends = [Number.isFinite(from) && `from ${formatTime(from)}`, Number.isFinite(to) && `until ${formatTime(to)}`];
+  return ends.filter(Boolean).join(' ') || 'all time';
+}
+
+/** The range's own ends where it has them, and otherwise the table's. Null if nothing can lie in it. */
+function boundsOf({ from, to }: TimeRange, { table, pages, sections }: Snapshot): TimeBounds | null {
+  const parts = [...pages, ...sections.map(({ section }) => section)];
+  const slotOf = (time: number): number => floorTo(time, table.resolutionUs || 1);
+  const minTime = Number.isFinite(from)
+    ? from
+    : slotOf(parts.reduce((min, part) => Math.min(min, part.minTime), Infinity));
+  const maxTime = Number.isFinite(to)
+    ? to - 1
+    : slotOf(parts.reduce((max, part) => Math.max(max, part.maxTime), -Infinity));
+  return from < to && minTime <= maxTime ? { minTime, maxTime } : null;
+}
+
+export function planWindows(
+  clauses: Clauses,
+  range: TimeRange,
+  snapshot: Snapshot,
+  environment: Environment,
+): Windows | null {
+  const { window, auto, fill } = clauses;
+  const clause = window ?? auto;
+  if (window && auto) throw badQuery(auto, 'give either "window by" or "with auto-resolution", not both');
+  if (fill && !clause) throw badQuery(fill, '"fill" needs "window by" or "with auto-resolution"');
+  if (!clause) return null;
+
+  const { resolutionUs } = snapshot.table;
+  const bounds = boundsOf(range, snapshot);
+  let windows: Windows;
+  if (window) {
+    const width = constantDuration(window.width, environment);
+    if (width.us > 0 === width.months > 0)
+      throw badQuery(window.width, 'a window must be wider than zero, and either all months or none');
+    windows = new Windows(width, environment.zone);
+  } else {
+    const points = auto?.points
+      ? wholeNumber(auto.points, environment, 'the count of points', 1, LIMITS.resultRows)
+      : DEFAULT_POINTS;
+    windows = autoWindows(bounds ?? { minTime: 0, maxTime: 0 }, points, environment.zone, resolutionUs);
+  }
+  if (!bounds) return windows;
+
+  const count = windows.countIn(bounds);
+  if (count > LIMITS.windows) {
+    const cause = `windows of ${printDuration(windows.width)} ${describeRange({ from: bounds.minTime, to: bounds.maxTime + 1 })} would be ${grouped(count)}`;
+    throw errorAt(
+      'limit_exceeded',
+      clause.at,
+      `${cause}, and the limit is ${grouped(LIMITS.windows)}; widen them or narrow the range with "when"`,
+    );
+  }
+  if (resolutionUs > 0 && windows.grain(bounds) % resolutionUs !== 0) {
+    throw badQuery(
+      clause,
+      `the table keeps slots of ${formatDuration(resolutionUs)}, and these windows would cut through them`,
+    );
+  }
+  return windows;
+}

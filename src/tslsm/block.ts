@@ -1,0 +1,62 @@
+import type { Vector } from '../codec/cells.js';
+import { rowCount, seriesEnd, spreadColumn, type Rows } from '../model/rows.js';
+import { ROWS_FIELD } from '../model/schema.js';
+import type { TimeBounds } from '../model/time.js';
+
+/** Which series a block holds: the rows of `series[i]` end at `ends[i]`, and start where the one before ended. */
+export interface Runs {
+  readonly series: ArrayLike<number>;
+  readonly ends: ArrayLike<number>;
+}
+
+/** Rows sorted by series and time, in a file or in memory. A column is decoded when it is first asked for. */
+export interface Block extends TimeBounds {
+  readonly runs: Runs;
+  /** The columns hold slots of states, not raw values. */
+  readonly isFolded: boolean;
+  times(): Float64Array;
+  /** One item a row; NaN where a row has no value. */
+  column(field: number): Vector;
+}
+
+export function runsOf(seriesByRow: Uint32Array): Runs {
+  const series: number[] = [];
+  const ends: number[] = [];
+  for (let start = 0; start < seriesByRow.length; start = ends[ends.length - 1]) {
+    series.push(seriesByRow[start]);
+    ends.push(seriesEnd(seriesByRow, start));
+  }
+  return { series, ends };
+}
+
+export class MemoryBlock implements Block {
+  readonly minTime: number;
+  readonly maxTime: number;
+  readonly runs: Runs;
+  readonly isFolded: boolean;
+  readonly #rows: Rows;
+  readonly #vectors = new Map<number, Vector>();
+
+  constructor(rows: Rows, bounds: TimeBounds, isFolded: boolean) {
+    this.#rows = rows;
+    this.minTime = bounds.minTime;
+    this.maxTime = bounds.maxTime;
+    this.runs = runsOf(rows.series);
+    this.isFolded = isFolded;
+  }
+
+  times(): Float64Array {
+    return this.#rows.times;
+  }
+
+  column(field: number): Vector {
+    let vector = this.#vectors.get(field);
+    if (!vector) {
+      const column = this.#rows.columns.find((candidate) => candidate.field === field);
+      const isImplied = field === ROWS_FIELD && !column;
+      vector = isImplied ? { values: this.times(), heap: null } : spreadColumn(column, rowCount(this.#rows));
+      this.#vectors.set(field, vector);
+    }
+    return vector;
+  }
+}

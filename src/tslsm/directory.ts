@@ -1,0 +1,37 @@
+import { ByteReader } from '../codec/bytes.js';
+import { readIntegerList } from '../codec/integers.js';
+import { levelKey, type FieldState } from './format.js';
+import { LevelIndex } from './level-index.js';
+
+export interface TreeLevel {
+  /** The series whose every row is in some node of this level, ascending. */
+  readonly covered: Float64Array;
+  readonly index: LevelIndex;
+}
+
+/** A section's directory, as section-writer.ts lays it out. Each part is parsed when it is first used. */
+export class Directory {
+  readonly #leafBytes: Uint8Array;
+  #leaves: LevelIndex | undefined;
+  readonly #levels = new Map<number, TreeLevel | Uint8Array>();
+
+  constructor(bytes: Uint8Array) {
+    const input = new ByteReader(bytes);
+    this.#leafBytes = input.blob();
+    for (let left = input.varint(); left > 0; left--) this.#levels.set(input.varint(), input.blob());
+  }
+
+  leaves(): LevelIndex {
+    return (this.#leaves ??= new LevelIndex(new ByteReader(this.#leafBytes)));
+  }
+
+  treeLevel(state: FieldState, depth: number): TreeLevel | undefined {
+    const key = levelKey(state, depth);
+    let level = this.#levels.get(key);
+    if (level instanceof Uint8Array) {
+      const input = new ByteReader(level);
+      this.#levels.set(key, (level = { covered: readIntegerList(input), index: new LevelIndex(input) }));
+    }
+    return level;
+  }
+}

@@ -1,0 +1,182 @@
+/**
+ * A level is rows sorted by series and time, cut into blocks. A section's leaves are one, and so is each layer of
+ * its time tree. Its index, which goes in the section's directory, is:
+ *
+ *   for each block: first series | last series | rows | earliest time | latest time | stripe   (six integer lists)
+ *   column count | for each column: its id (signed) | its index (blob)
+ *
+ * A column's index lists the blocks where it has a chunk, the chunks' lengths, the offset of its extent in each stripe
+ * (three integer lists), and for numbers each chunk's minimum and maximum (two number lists).
+ *
+ * The keys column's chunk is: the series (integer list) | where the rows of each end (integer list) | times (integers)
+ */
+import { extremes, lowerBound, sumOf } from '../codec/arrays.js';
+import { ByteWriter } from '../codec/bytes.js';
+import { cellLength } from '../codec/cells.js';
+import { encodeChunk } from '../codec/chunk.js';
+import { encodeIntegers, writeIntegerList } from '../codec/integers.js';
+import { writeNumberList } from '../codec/numbers.js';
+import { concatRows } from '../model/rows-builder.js';
+import { rowCount, sliceRows, type Rows } from '../model/rows.js';
+import { MemoryBlock } from './block.js';
+import type { FileWriter } from './file-writer.js';
+import { CHECKSUM_BYTES, KEYS_COLUMN, STRIPE_BLOCKS } from './format.js';
+
+/** Long strings end a block, and large blocks a stripe, before the row counts do. */
+const BLOCK_HEAP_BYTES = 1024 * 1024;
+const STRIPE_BYTES = 2 * 1024 * 1024;
+
+export interface WrittenBlock {
+  readonly block: MemoryBlock;
+  readonly rows: Rows;
+  readonly bytesByField: ReadonlyMap<number, number>;
+  /** Its last series goes on in the next block. */
+  readonly isContinued: boolean;
+}
+
+export interface LevelOptions {
+  readonly blockRows: number;
+  /** Whether strings and slots are deflated. */
+  readonly compress: boolean;
+  readonly isFolded: boolean;
+  readonly onBlock?: (written: WrittenBlock) => void;
+}
+
+class ColumnWriter {
+  readonly stripe = new ByteWriter();
+  readonly blocks: number[] = [];
+  readonly lengths: number[] = [];
+  readonly offsets: number[] = [];
+  readonly minima: number[] = [];
+  readonly maxima: number[] = [];
+
+  encodeIndex(): Uint8Array {
+    const out = new ByteWriter();
+    for (const list of [this.blocks, this.lengths, this.offsets]) writeIntegerList(out, list);
+    for (const list of [this.minima, this.maxima]) writeNumberList(out, list);
+    return out.written();
+  }
+}
+
+export class LevelWriter {
+  sizeBytes = 0;
+  readonly #file: FileWriter;
+  readonly #options: LevelOptions;
+  readonly #columns = new Map<number, ColumnWriter>();
+  /** For each block, the six numbers of the index. */
+  readonly #blocks: number[][] = [];
+  #pending: Rows[] = [];
+  #pendingRows = 0;
+  #pendingHeapBytes = 0;
+  #stripe = 0;
+  #stripeBlocks = 0;
+  #stripeBytes = 0;
+
+  constructor(file: FileWriter, options: LevelOptions) {
+    this.#file = file;
+    this.#options = options;
+  }
+
+  /** The rows must follow, in sorted order, those added before. */
+  add(rows: Rows): void {
+    this.#pending.push(rows);
+    this.#pendingRows += rowCount(rows);
+    this.#pendingHeapBytes += heapBytes(rows);
+    if (this.#pendingRows > this.#options.blockRows || this.#pendingHeapBytes > BLOCK_HEAP_BYTES) this.#cut(false);
+  }
+
+  /** Writes what is left, and then the level's index to `directory`. */
+  finish(directory: ByteWriter): void {
+    this.#cut(true);
+    this.#endStripe();
+    for (let item = 0; item < 6; item++) {
+      writeIntegerList(
+        directory,
+        this.#blocks.map((block) => block[item]),
+      );
+    }
+    directory.varint(this.#columns.size);
+    for (const [id, column] of this.#columns) {
+      directory.signed(id);
+      directory.blob(column.encodeIndex());
+    }
+  }
+
+  #cut(isFinal: boolean): void {
+    const rows = concatRows(this.#pending);
+    let from = 0;
+    while (from < rowCount(rows)) {
+      const to = this.#blockEnd(rows, from);
+      if (to === rowCount(rows) && !isFinal) break;
+      this.#writeBlock(sliceRows(rows, from, to), to < rowCount(rows) && rows.series[to] === rows.series[to - 1]);
+      from = to;
+    }
+    this.#pending = [sliceRows(rows, from, rowCount(rows))];
+    this.#pendingRows = rowCount(rows) - from;
+    this.#pendingHeapBytes = heapBytes(this.#pending[0]);
+  }
+
+  /** A block that is half full ends with a series, so a series is either whole in its first block or large there. */
+  #blockEnd(rows: Rows, from: number): number {
+    let to = Math.min(rowCount(rows), from + this.#options.blockRows);
+    while (to > from + 1 && heapBytes(sliceRows(rows, from, to)) > BLOCK_HEAP_BYTES) to = (from + to) >>> 1;
+    if (to === rowCount(rows)) return to;
+    const seriesStart = lowerBound(rows.series, rows.series[to], from, to);
+    return seriesStart - from >= (to - from) / 2 ? seriesStart : to;
+  }
+
+  #writeBlock(rows: Rows, isContinued: boolean): void {
+    const count = rowCount(rows);
+    const { min: minTime, max: maxTime } = extremes(rows.times);
+    const block = new MemoryBlock(rows, { minTime, maxTime }, this.#options.isFolded);
+    const bytesByField = new Map<number, number>();
+    this.#writeChunk(KEYS_COLUMN, bytesByField, ({ stripe }) => {
+      writeIntegerList(stripe, block.runs.series);
+      writeIntegerList(stripe, block.runs.ends);
+      encodeIntegers(stripe, rows.times);
+    });
+    for (const column of rows.columns) {
+      this.#writeChunk(column.field, bytesByField, ({ stripe, minima, maxima }) => {
+        encodeChunk(stripe, column, column.rows, this.#options.compress);
+        if (column.heap) return;
+        const { min, max } = extremes(column.values);
+        minima.push(min);
+        maxima.push(max);
+      });
+    }
+    this.#blocks.push([rows.series[0], rows.series[count - 1], count, minTime, maxTime, this.#stripe]);
+    if (++this.#stripeBlocks === STRIPE_BLOCKS || this.#stripeBytes >= STRIPE_BYTES) this.#endStripe();
+    this.#options.onBlock?.({ block, rows, bytesByField, isContinued });
+  }
+
+  #writeChunk(id: number, bytesByField: Map<number, number>, encode: (column: ColumnWriter) => void): void {
+    let column = this.#columns.get(id);
+    if (!column) this.#columns.set(id, (column = new ColumnWriter()));
+    const start = column.stripe.length;
+    encode(column);
+    const length = column.stripe.length - start;
+    column.blocks.push(this.#blocks.length);
+    column.lengths.push(length);
+    bytesByField.set(id, length);
+    this.#stripeBytes += length;
+  }
+
+  #endStripe(): void {
+    for (const { stripe, offsets } of this.#columns.values()) {
+      if (stripe.length === 0) continue;
+      offsets.push(this.#file.addExtent(stripe.written()));
+      this.sizeBytes += stripe.length + CHECKSUM_BYTES;
+      stripe.length = 0;
+    }
+    this.#stripe++;
+    this.#stripeBlocks = this.#stripeBytes = 0;
+  }
+}
+
+function heapBytes({ columns }: Rows): number {
+  return sumOf(columns, ({ values, heap }) => {
+    let bytes = 0;
+    if (heap) for (let row = 0; row < values.length; row++) bytes += cellLength(values[row]);
+    return bytes;
+  });
+}

@@ -1,0 +1,56 @@
+import { lowerBound } from '../codec/arrays.js';
+import { concatRows } from '../model/rows-builder.js';
+import { sortRows } from '../model/rows-order.js';
+import { packColumn, rowCount, sliceRows, type Rows } from '../model/rows.js';
+import { ROWS_FIELD, type TableSchema } from '../model/schema.js';
+import { freshBuffers, LevelReader } from './level-reader.js';
+import type { TableFile } from './table-file.js';
+
+/** Pieces of sorted rows, each following the one before. None is empty. */
+export type SortedRows = AsyncIterator<Rows, void> | Iterator<Rows, void>;
+
+/** The leaves of a section, block by block, without the fields that the table no longer has. */
+export async function* readSection(file: TableFile, section: number, table: TableSchema): AsyncGenerator<Rows, void> {
+  const index = (await file.directory(section)).leaves();
+  const fields = [ROWS_FIELD, ...table.fields.map(({ id }) => id)].filter((id) => index.column(id));
+  const reader = new LevelReader(file, index, fields, table.resolutionUs > 0, freshBuffers);
+  for (let number = 0; number < index.rows.length; number++) {
+    const block = await reader.read(number);
+    const { series, ends } = block.runs;
+    const seriesByRow = new Uint32Array(index.rows[number]);
+    for (let run = 0; run < series.length; run++) seriesByRow.fill(series[run], ends[run - 1] ?? 0, ends[run]);
+    const present = fields.filter((field) => index.column(field)?.chunkOf(number) !== -1);
+    yield {
+      series: seriesByRow,
+      times: block.times(),
+      columns: present.map((field) => packColumn(field, block.column(field))),
+    };
+  }
+}
+
+/**
+ * Merges sorted inputs while holding one piece of each. Every step yields all rows up to the smallest of the pieces'
+ * last keys, so two rows with the same key from different inputs of unique keys come out together.
+ */
+export async function* mergeSorted(inputs: readonly SortedRows[]): AsyncGenerator<Rows, void> {
+  let heads: { input: SortedRows; rows: Rows | void }[] = inputs.map((input) => ({ input, rows: undefined }));
+  for (;;) {
+    for (const head of heads) head.rows ??= (await head.input.next()).value;
+    heads = heads.filter(({ rows }) => rows);
+    if (heads.length === 0) return;
+    const pieces = heads.map(({ rows }) => rows as Rows);
+    const bound = pieces.map(lastKey).reduce((a, b) => ((a.series - b.series || a.time - b.time) <= 0 ? a : b));
+    const taken = pieces.map((rows, input) => {
+      const seriesStart = lowerBound(rows.series, bound.series);
+      const end = lowerBound(rows.times, bound.time + 1, seriesStart, lowerBound(rows.series, bound.series + 1));
+      heads[input].rows = end < rowCount(rows) ? sliceRows(rows, end, rowCount(rows)) : undefined;
+      return sliceRows(rows, 0, end);
+    });
+    yield sortRows(concatRows(taken.filter(rowCount)));
+  }
+}
+
+const lastKey = (rows: Rows): { series: number; time: number } => ({
+  series: rows.series[rowCount(rows) - 1],
+  time: rows.times[rowCount(rows) - 1],
+});

@@ -1,0 +1,39 @@
+import type { TimeBounds } from '../model/time.js';
+
+/** The commits that some rows came from lie between these, inclusive. */
+export interface Versions {
+  readonly minVersion: number;
+  readonly maxVersion: number;
+}
+
+/** One table's rows for one stretch of time, inside a table file. This summary is all that stays in memory. */
+export interface Section extends TimeBounds, Versions {
+  readonly table: number;
+  readonly file: number;
+  /** Its place in the file's footer. */
+  readonly index: number;
+  readonly isLate: boolean;
+  /** Events, or slots in a folded table. */
+  readonly rows: number;
+  readonly dataBytes: number;
+  /** Of its time trees. */
+  readonly summaryBytes: number;
+  /** Of its directory. */
+  readonly indexBytes: number;
+}
+
+/** A table file with those of its sections that compaction has not yet replaced. */
+export interface FileSummary {
+  readonly id: number;
+  readonly sizeBytes: number;
+  /** Including the replaced ones. */
+  readonly sectionCount: number;
+  readonly sections: readonly Section[];
+}
+
+export const sectionBytes = (section: Section): number => section.dataBytes + section.summaryBytes + section.indexBytes;
+
+export const versionsOf = (parts: readonly Versions[]): Versions => ({
+  minVersion: Math.min(...parts.map((part) => part.minVersion)),
+  maxVersion: Math.max(...parts.map((part) => part.maxVersion)),
+});

@@ -1,0 +1,24 @@
+/** The entry of every worker thread. It is given one task at a time. */
+import { parentPort, type MessagePort } from 'node:worker_threads';
+import { decode } from '../formats/decode.js';
+import { DiskFolder } from '../io/disk-folder.js';
+import { asVarveError } from '../model/errors.js';
+import { pack } from '../model/packing.js';
+import { runWriteJob } from '../tslsm/write-job.js';
+import type { Reply, Task } from './tasks.js';
+
+const port = parentPort as MessagePort;
+
+async function perform(task: Task): Promise<void> {
+  if (task.kind === 'decode') {
+    const result = pack(decode(task));
+    return port.postMessage({ result } satisfies Reply, [result.buffer]);
+  }
+  const folder = new DiskFolder(task.folder);
+  const result = await runWriteJob(task.job, folder).finally(() => folder.close());
+  port.postMessage({ result } satisfies Reply);
+}
+
+port.on('message', (task: Task) => {
+  perform(task).catch((error: unknown) => port.postMessage({ error: asVarveError(error).toJSON() } satisfies Reply));
+});
