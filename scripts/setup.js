@@ -9,7 +9,7 @@ import { fileURLToPath } from 'node:url';
 process.chdir(fileURLToPath(new URL('..', import.meta.url)));
 
 const BUILD_STAMP = 'dist/.built';
-const SOURCE_FOLDERS = ['src', 'grammar', 'connectors'];
+const SOURCE_FOLDERS = ['src', 'grammar', 'connectors', 'kernels'];
 
 const modifiedMs = (path) => (existsSync(path) ? statSync(path).mtimeMs : 0);
 
@@ -28,6 +28,7 @@ function build() {
   console.error('Building…');
   rmSync('dist', { recursive: true, force: true });
   run(process.execPath, ['node_modules/nearley/bin/nearleyc.js', 'grammar/tql.ne', '-o', 'grammar/tql.js']);
+  run(process.execPath, ['scripts/build-kernels.js']);
   run(process.execPath, ['node_modules/typescript/bin/tsc']);
   chmodSync('dist/src/cli/main.js', 0o755);
   writeFileSync(BUILD_STAMP, '');

@@ -1,6 +1,6 @@
 import { availableParallelism } from 'node:os';
 import type { IngestOptions, OpenOptions, QueryOptions, Varve, WriteResult } from './api.js';
-import { toUtf8 } from './codec/bytes.js';
+import { toUtf8, type Pieces } from './codec/bytes.js';
 import { rowsAsJson } from './formats/rows.js';
 import { Ingest, type IngestRequest } from './ingest.js';
 import { systemClock, type Clock } from './io/clock.js';
@@ -59,9 +59,8 @@ export class Database {
         ? threadedStages(folder, folder.path, settings.workers)
         : inlineStages(folder);
     const warn = withoutRepeats(options.onWarning ?? ((message) => console.error(`varve: ${message}`)), clock);
-    const { runFlush, runCompaction } = stages;
     return new Database(
-      await Shard.open({ folder, clock, runFlush, runCompaction, warn, settings }),
+      await Shard.open({ folder, clock, runJob: stages.runJob, warn, settings }),
       stages,
       clock,
       settings,
@@ -77,8 +76,7 @@ export class Database {
     this.#memory = { limitBytes: settings.queryMemoryBytes, usedBytes: 0 };
   }
 
-  /** The body is given up: it may be moved to another thread. */
-  ingest(body: Uint8Array, request: IngestRequest): Promise<WriteResult> {
+  ingest(body: Pieces, request: IngestRequest): Promise<WriteResult> {
     return this.#track(() => this.#ingest.write(body, request));
   }
 
@@ -122,20 +120,20 @@ export class Database {
 
 export function publicFace(database: Database, defaultNamespace = DEFAULT_NAMESPACE): Varve {
   const ingest = (body: Uint8Array, options: IngestOptions = {}): Promise<WriteResult> =>
-    database.ingest(body, { ...options, namespace: options.namespace ?? defaultNamespace });
+    database.ingest([body], { ...options, namespace: options.namespace ?? defaultNamespace });
   return {
     write: async (table, rows, options) =>
       ingest(rowsAsJson(rows), { ...options, table, format: 'json', precision: options?.precision ?? 'ms' }),
-    ingest: async (body, options) => ingest(copyOf(body), options),
+    ingest: async (body, options) => ingest(bytesOf(body), options),
     query: (tql, params, options) =>
       database.query(tql, params, { ...options, namespace: options?.namespace ?? defaultNamespace }),
     close: () => database.close(),
   };
 }
 
-function copyOf(body: string | Uint8Array): Uint8Array {
+function bytesOf(body: string | Uint8Array): Uint8Array {
   if (typeof body === 'string') return toUtf8(body);
-  if (body instanceof Uint8Array) return new Uint8Array(body);
+  if (body instanceof Uint8Array) return body;
   throw new VarveError('bad_request', 'the body must be a string or bytes');
 }
 

@@ -1,5 +1,6 @@
 import type { IngestOptions, WriteResult } from './api.js';
-import { detectFormat, type Decoded } from './formats/decode.js';
+import { lengthOf, type Pieces } from './codec/bytes.js';
+import { detectFormat, FORMAT_SAMPLE_BYTES, type Decoded } from './formats/decode.js';
 import { FORMATS, type DecodeOptions, type JsonMapping } from './formats/options.js';
 import type { Clock } from './io/clock.js';
 import { Serial } from './io/serial.js';
@@ -44,14 +45,13 @@ export class Ingest {
     this.#queueBytes = queueBytes;
   }
 
-  /** The body is given up: it may be moved to another thread. */
-  async write(body: Uint8Array, request: IngestRequest): Promise<WriteResult> {
-    if (body.length > LIMITS.bodyBytes + (request.messages?.ends.length ?? 0)) throw bodyTooLarge(LIMITS.bodyBytes);
+  async write(body: Pieces, request: IngestRequest): Promise<WriteResult> {
+    if (lengthOf(body) > LIMITS.bodyBytes + (request.messages?.ends.length ?? 0)) throw bodyTooLarge(LIMITS.bodyBytes);
     const namespace = checkName('namespace', request.namespace);
     const source = sourceOf(request);
     const skipsBadRecords = checkChoice('on_error', request.onError, ['abort', 'skip']) === 'skip';
     const options = this.#decodeOptions(body, request);
-    const weight = body.length + WRITE_OVERHEAD_BYTES;
+    const weight = lengthOf(body) + WRITE_OVERHEAD_BYTES;
     if (this.#queuedBytes > 0 && this.#queuedBytes + weight > this.#queueBytes) {
       throw new VarveError(
         'overloaded',
@@ -59,18 +59,20 @@ export class Ingest {
       );
     }
 
+    const decoding = this.#stages.decode(body, { options, wantsDigest: !source && request.detectsRetries === true });
+    const commit = ({ batch, digest }: Decoded): Promise<Receipt> =>
+      this.#shard.write({ namespace, batch, source, digest, skipsBadRecords });
     this.#queuedBytes += weight;
     try {
-      const decoding = this.#stages.decode({ body, options, wantsDigest: !source && request.detectsRetries === true });
-      const commit = ({ batch, digest }: Decoded): Promise<Receipt> =>
-        this.#shard.write({ namespace, batch, source, digest, skipsBadRecords });
-      const { written, duplicates, rejected, errors } = await (source
-        ? this.#inTurn(`${namespace}\n${source.name}`, decoding, commit)
-        : decoding.then(commit));
-      const result = { written, duplicates, rejected, warnings: written > 0 ? (await decoding).batch.warnings : [] };
-      return rejected === 0 ? result : { ...result, errors };
+      const committed = source
+        ? this.#inTurn(`${namespace}\n${source.name}`, decoding.result, commit)
+        : decoding.result.then(commit);
+      const { errors, ...counts } = await committed;
+      const warnings = counts.written > 0 ? (await decoding.result).batch.warnings : [];
+      return counts.rejected === 0 ? { ...counts, warnings } : { ...counts, warnings, errors };
     } finally {
       this.#queuedBytes -= weight;
+      decoding.release();
     }
   }
 
@@ -93,8 +95,10 @@ export class Ingest {
     }
   }
 
-  #decodeOptions(body: Uint8Array, request: IngestRequest): DecodeOptions {
-    const format = checkChoice('format', request.format, FORMATS) ?? detectFormat(body);
+  #decodeOptions(body: Pieces, request: IngestRequest): DecodeOptions {
+    const format =
+      checkChoice('format', request.format, FORMATS) ??
+      detectFormat(Buffer.concat(body, Math.min(FORMAT_SAMPLE_BYTES, lengthOf(body))));
     const table = request.table === undefined ? undefined : checkName('table', request.table);
     const precision = checkChoice('precision', request.precision, PRECISIONS);
     const options = { format, table, precision, nowUs: this.#clock.nowUs(), messages: request.messages };

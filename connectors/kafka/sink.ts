@@ -90,7 +90,7 @@ export class KafkaSink implements Connector {
     const { body, ...framing } = joinMessages(messages);
     const request = { namespace, format, tags, timeField, precision, ...framing, table: this.#tableOf(delivery.topic) };
     try {
-      const result = await this.#database.ingest(body, {
+      const result = await this.#database.ingest([body], {
         ...request,
         source: this.#sourceOf(delivery),
         gaps: 'allow',

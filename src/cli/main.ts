@@ -1,6 +1,6 @@
 #!/usr/bin/env node
-import { createRequire } from 'node:module';
 import { Command, CommanderError, InvalidArgumentError, Option } from 'commander';
+import { requirePackage } from '../codec/commonjs.js';
 import { FORMATS } from '../formats/options.js';
 import { messageOf, VarveError } from '../model/errors.js';
 import { PRECISIONS } from '../model/time.js';
@@ -20,7 +20,7 @@ const wholeNumber =
     return Number(text);
   };
 
-const { version } = createRequire(import.meta.url)('varvedb/package.json') as { version: string };
+const { version } = requirePackage<{ version: string }>('varvedb/package.json');
 const program = new Command('varve')
   .description('A stream-aggregation database: every record counts exactly once.')
   .version(version)

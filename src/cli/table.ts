@@ -5,7 +5,10 @@ const cellOf = (value: Value): string => (typeof value === 'string' ? withoutCon
 
 /** Aligned columns for people to read, numbers to the right. */
 export function* renderTable({ columns, rows }: QueryResult): Generator<string> {
-  if (columns.length === 0) return yield 'ok\n';
+  if (columns.length === 0) {
+    yield 'ok\n';
+    return;
+  }
   const header = columns.map(({ name }) => withoutControls(name));
   const widths = header.map((name, place) =>
     rows.reduce((width, row) => Math.max(width, cellOf(row[place]).length), name.length),

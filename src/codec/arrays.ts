@@ -22,14 +22,14 @@ export function lowerBound(sorted: ArrayLike<number>, value: number, from = 0, t
 
 /** The smallest and largest item, passing over NaN; an inverted, infinite pair if there is none. */
 export function extremes(values: Float64Array): { min: number; max: number } {
-  let min = Infinity;
-  let max = -Infinity;
+  // Made before the loop: V8 would compile the running loop without knowing the code after it, and keep bailing out.
+  const found = { min: Infinity, max: -Infinity };
   for (let i = 0; i < values.length; i++) {
     const value = values[i];
-    if (value < min) min = value;
-    if (value > max) max = value;
+    if (value < found.min) found.min = value;
+    if (value > found.max) found.max = value;
   }
-  return { min, max };
+  return found;
 }
 
 export function sequence(length: number): Uint32Array {

@@ -16,6 +16,29 @@ export const toUtf8 = (text: string): Uint8Array => utf8Encoder.encode(text);
 export const fromUtf8 = (bytes: Uint8Array, start = 0, end = bytes.length): string =>
   bufferOf(bytes).toString('utf8', start, end);
 
+/** Like `target.set`, which copies to and from shared memory a byte at a time. */
+export function copyBytes(source: ArrayBufferView, target: Uint8Array, offset: number): void {
+  const bytes = new Uint8Array(source.buffer, source.byteOffset, source.byteLength);
+  if (bytes.length > 0) bufferOf(target).fill(bytes, offset, offset + bytes.length);
+}
+
+/** Bytes that are left in the pieces they came in, to save a copy. */
+export type Pieces = readonly Uint8Array[];
+
+export const lengthOf = (pieces: Pieces): number => pieces.reduce((sum, { length }) => sum + length, 0);
+
+/** Uses `room` if that is large enough. */
+export function joinBytes(pieces: Pieces, room?: ArrayBufferLike): Uint8Array {
+  const total = lengthOf(pieces);
+  const into = room && room.byteLength >= total ? new Uint8Array(room, 0, total) : new Uint8Array(total);
+  let length = 0;
+  for (const piece of pieces) {
+    copyBytes(piece, into, length);
+    length += piece.length;
+  }
+  return into;
+}
+
 /** A growing byte buffer. Fixed-width numbers are little-endian; varints are LEB128 and reach 2^53. */
 export class ByteWriter {
   buffer: Uint8Array;
@@ -86,12 +109,14 @@ export class ByteWriter {
   bytes(source: Uint8Array, start = 0, end = source.length): void {
     const count = end - start;
     this.reserve(count);
-    // Below this, making a subarray costs more than copying by hand.
+    // Below these, setting up a copy costs more than doing it by hand.
     if (count < 48) {
       const { buffer, length } = this;
       for (let i = 0; i < count; i++) buffer[length + i] = source[start + i];
-    } else {
+    } else if (count < 1024) {
       this.buffer.set(source.subarray(start, end), this.length);
+    } else {
+      copyBytes(source.subarray(start, end), this.buffer, this.length);
     }
     this.length += count;
   }

@@ -3,6 +3,7 @@
  * is a cell: the place of the value's bytes in a heap beside the column, packed as start * 2^22 + length.
  * So sorting, filtering and merging are written once, for doubles.
  */
+import { extremes } from './arrays.js';
 import { ByteWriter, fromUtf8, toUtf8 } from './bytes.js';
 
 /** Above the longest value: a folded slot holds two strings of the longest permitted length, and a sketch. */
@@ -30,6 +31,60 @@ export const cellText = (heap: Uint8Array, cell: number): string =>
 export function appendCell(heap: ByteWriter, source: Uint8Array, start = 0, end = source.length): number {
   heap.bytes(source, start, end);
   return packCell(heap.length - (end - start), end - start);
+}
+
+export function cellsBytes(cells: Float64Array): number {
+  let bytes = 0;
+  for (let i = 0; i < cells.length; i++) bytes += cellLength(cells[i]);
+  return bytes;
+}
+
+/** Copies the values of `cells` to the end of a heap, and puts their new cells in `into`. */
+export function appendCells(heap: ByteWriter, source: Uint8Array, cells: Float64Array, into: Float64Array): void {
+  if (cells.length === 0) return;
+  const { min, max } = extremes(cells);
+  const [start, end] = [cellStart(min), cellStart(max) + cellLength(max)];
+  // Values that lie close together move in one copy. A few among many, as after a filter, are picked out.
+  if (end - start <= 1.25 * cellsBytes(cells)) {
+    shiftCells(cells, (heap.length - start) * CELL_SPAN, into);
+    return heap.bytes(source, start, end);
+  }
+  for (let i = 0; i < cells.length; i++) {
+    into[i] = appendCell(heap, source, cellStart(cells[i]), cellStart(cells[i]) + cellLength(cells[i]));
+  }
+}
+
+function shiftCells(cells: Float64Array, shift: number, into: Float64Array): void {
+  for (let i = 0; i < cells.length; i++) into[i] = cells[i] + shift;
+}
+
+/** Gives each cell the place it would have if the values lay end to end, in place. Returns their total length. */
+export function layEndToEnd(cells: Float64Array): number {
+  let total = 0;
+  for (let i = 0; i < cells.length; i++) {
+    const length = cellLength(cells[i]);
+    cells[i] = packCell(total, length);
+    total += length;
+  }
+  return total;
+}
+
+export function liesEndToEnd(cells: Float64Array): boolean {
+  for (let i = 1; i < cells.length; i++) {
+    if (cellStart(cells[i]) !== cellStart(cells[i - 1]) + cellLength(cells[i - 1])) return false;
+  }
+  return true;
+}
+
+/** Copies one value. By words, the last of which overlaps the one before, since most values are short. */
+export function copyValue(source: DataView, from: number, target: DataView, to: number, length: number): void {
+  if (length < 4) {
+    for (let i = 0; i < length; i++) target.setUint8(to + i, source.getUint8(from + i));
+    return;
+  }
+  const last = length - 4;
+  for (let i = 0; i < last; i += 4) target.setInt32(to + i, source.getInt32(from + i, true), true);
+  target.setInt32(to + last, source.getInt32(from + last, true), true);
 }
 
 export function textVector(texts: readonly (string | null)[]): Vector {

@@ -1,5 +1,5 @@
 /**
- * Doubles other than NaN, losslessly, in the smallest of these forms. The reader must know the count.
+ * Doubles other than NaN, losslessly. Each piece of 4,096 takes the smallest of these forms. The reader must know the count.
  *
  *   CONSTANT    one compact number
  *   DECIMALS    see decimals.ts; covers integers and regular steps
@@ -9,6 +9,7 @@
  */
 import { lowerBound } from './arrays.js';
 import type { ByteReader, ByteWriter } from './bytes.js';
+import { forEachPiece, kernel } from './codec-kernel.js';
 import { decodeDecimals, encodeDecimals } from './decimals.js';
 import { decodeIntegers, encodeIntegers } from './integers.js';
 import { decodeXor, encodeXor } from './xor.js';
@@ -20,14 +21,17 @@ const DICTIONARY = 3;
 const RAW = 4;
 
 /** Below these sizes the slower forms cannot win enough to be worth trying. */
-const TRY_DICTIONARY_ABOVE_BITS = 6;
+const TRY_DICTIONARY_ABOVE_BITS = 8;
 const TRY_XOR_ABOVE_BITS = 32;
 const SAMPLES = 64;
 
 type Encoder = (out: ByteWriter, values: Float64Array) => boolean | void;
 
 export function encodeNumbers(out: ByteWriter, values: Float64Array): void {
-  if (values.length === 0) return;
+  forEachPiece(values, kernel.PIECE_VALUES, (piece) => encodePiece(out, piece));
+}
+
+function encodePiece(out: ByteWriter, values: Float64Array): void {
   if (isConstant(values)) {
     out.byte(CONSTANT);
     return out.compact(values[0]);
@@ -53,14 +57,17 @@ export function encodeNumbers(out: ByteWriter, values: Float64Array): void {
 
 /** Fills and returns `into`. */
 export function decodeNumbers(input: ByteReader, into: Float64Array): Float64Array {
-  if (into.length === 0) return into;
+  forEachPiece(into, kernel.PIECE_VALUES, (piece) => decodePiece(input, piece));
+  return into;
+}
+
+function decodePiece(input: ByteReader, into: Float64Array): void {
   const form = input.byte();
   if (form === CONSTANT) into.fill(input.compact());
   else if (form === DECIMALS) decodeDecimals(input, into);
   else if (form === XOR) decodeXor(input, into);
   else if (form === DICTIONARY) decodeDictionary(input, into);
   else for (let row = 0; row < into.length; row++) into[row] = input.double();
-  return into;
 }
 
 /** Numbers preceded by their count. */
@@ -86,7 +93,7 @@ function oftenRepeats(values: Float64Array): boolean {
   if (values.length < SAMPLES) return false;
   const seen = new Set<number>();
   for (let sample = 0; sample < SAMPLES; sample++) seen.add(values[Math.floor((sample * values.length) / SAMPLES)]);
-  return seen.size < SAMPLES - 3;
+  return seen.size <= SAMPLES - 8;
 }
 
 function encodeDictionary(out: ByteWriter, values: Float64Array): boolean {

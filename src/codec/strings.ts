@@ -1,13 +1,14 @@
 /**
  * Byte strings, given as cells. The reader must know the count.
  *
- *   PLAIN       lengths (integers) | packing (byte) | all bytes end to end, deflated or not (blob)
+ *   PLAIN       lengths (integers) | packing (byte) | all bytes end to end: stored or deflated (blob), or Huffman-coded
  *   DICTIONARY  count of distinct strings | those strings as in PLAIN | each row's place among them (integers)
  */
-import { constants, deflateRawSync, inflateRawSync } from 'node:zlib';
+import { deflateRawSync, inflateRawSync } from 'node:zlib';
 import { ByteTable } from './byte-table.js';
 import { ByteWriter, viewOf, type ByteReader } from './bytes.js';
-import { cellLength, cellStart, packCell } from './cells.js';
+import { cellLength, cellsBytes, cellStart, layEndToEnd, liesEndToEnd } from './cells.js';
+import { forEachPiece, kernel, loadEncoded, pieceSymbols, storeEncoded } from './codec-kernel.js';
 import { decodeIntegers, encodeIntegers } from './integers.js';
 
 const PLAIN = 0;
@@ -15,29 +16,35 @@ const DICTIONARY = 1;
 
 const STORED = 0;
 const DEFLATED = 1;
+const HUFFMAN = 2;
 
-/** Starting zlib costs more than it can save on fewer bytes. */
-const MIN_DEFLATED_BYTES = 256;
+/** Fewer bytes cannot repay a code table. */
+const MIN_PACKED_BYTES = 256;
 /** Strings shorter than this are mostly ids, where a search for matches takes long and finds few. */
 const SHORT_STRING_BYTES = 12;
 /** A dictionary is given up if this many rows pass with hardly a repeat. */
-const TRIAL_ROWS = 512;
-
-const joined = new ByteWriter();
+const TRIAL_ROWS = 256;
 
 /** `compress` is off for bytes that are dense already and must be quick to read. */
 export function encodeStrings(out: ByteWriter, cells: Float64Array, heap: Uint8Array, compress: boolean): void {
   if (cells.length === 0) return;
   if (compress && encodeDictionary(out, cells, heap)) return;
-  const lengths = new Float64Array(cells.length);
-  joined.length = 0;
-  for (let row = 0; row < cells.length; row++) {
-    const start = cellStart(cells[row]);
-    const length = (lengths[row] = cellLength(cells[row]));
-    joined.bytes(heap, start, start + length);
-  }
   out.byte(PLAIN);
-  writeJoined(out, lengths, joined.written(), compress);
+  writeJoined(out, lengthsOf(cells), joined(cells, heap), compress);
+}
+
+function lengthsOf(cells: Float64Array): Float64Array {
+  const lengths = new Float64Array(cells.length);
+  for (let row = 0; row < cells.length; row++) lengths[row] = cellLength(cells[row]);
+  return lengths;
+}
+
+function joined(cells: Float64Array, heap: Uint8Array): Uint8Array {
+  const last = cells[cells.length - 1];
+  if (liesEndToEnd(cells)) return heap.subarray(cellStart(cells[0]), cellStart(last) + cellLength(last));
+  const out = new ByteWriter(cellsBytes(cells));
+  for (const cell of cells) out.bytes(heap, cellStart(cell), cellStart(cell) + cellLength(cell));
+  return out.written();
 }
 
 function encodeDictionary(out: ByteWriter, cells: Float64Array, heap: Uint8Array): boolean {
@@ -47,7 +54,7 @@ function encodeDictionary(out: ByteWriter, cells: Float64Array, heap: Uint8Array
   for (let row = 0; row < cells.length; row++) {
     const start = cellStart(cells[row]);
     places[row] = distinct.intern(heap, view, start, start + cellLength(cells[row]));
-    if (distinct.size > cells.length / 2 || (row === TRIAL_ROWS && distinct.size > 0.85 * row)) return false;
+    if (distinct.size > cells.length / 2 || (row === TRIAL_ROWS && distinct.size > 0.9 * row)) return false;
   }
   const lengths = new Float64Array(distinct.size).map((_, i) => distinct.offsetOf(i + 1) - distinct.offsetOf(i));
   out.byte(DICTIONARY);
@@ -59,11 +66,33 @@ function encodeDictionary(out: ByteWriter, cells: Float64Array, heap: Uint8Array
 
 function writeJoined(out: ByteWriter, lengths: Float64Array, bytes: Uint8Array, compress: boolean): void {
   encodeIntegers(out, lengths);
-  const areShort = bytes.length < lengths.length * SHORT_STRING_BYTES;
-  const options = { level: 3, strategy: areShort ? constants.Z_HUFFMAN_ONLY : constants.Z_DEFAULT_STRATEGY };
-  const deflated = compress && bytes.length >= MIN_DEFLATED_BYTES ? deflateRawSync(bytes, options) : bytes;
-  out.byte(deflated.length < bytes.length ? DEFLATED : STORED);
-  out.blob(deflated.length < bytes.length ? deflated : bytes);
+  const start = out.length;
+  if (compress && bytes.length >= MIN_PACKED_BYTES) {
+    const areShort = bytes.length < lengths.length * SHORT_STRING_BYTES;
+    out.byte(areShort ? HUFFMAN : DEFLATED);
+    if (areShort) writeHuffman(out, bytes);
+    else out.blob(deflateRawSync(bytes, { level: 3 }));
+    if (out.length - start < bytes.length) return;
+  }
+  out.length = start;
+  out.byte(STORED);
+  out.blob(bytes);
+}
+
+function writeHuffman(out: ByteWriter, bytes: Uint8Array): void {
+  forEachPiece(bytes, kernel.PIECE_SYMBOLS, (piece) => {
+    pieceSymbols.set(piece);
+    storeEncoded(out, kernel.encodeSymbols(piece.length));
+  });
+}
+
+function readHuffman(input: ByteReader, into: Uint8Array): Uint8Array {
+  forEachPiece(into, kernel.PIECE_SYMBOLS, (piece) => {
+    loadEncoded(input);
+    kernel.decodeSymbols(piece.length);
+    piece.set(pieceSymbols.subarray(0, piece.length));
+  });
+  return into;
 }
 
 /** Fills `into` with cells and returns their heap, which may be a view of the input. */
@@ -78,14 +107,11 @@ export function decodeStrings(input: ByteReader, into: Float64Array): Uint8Array
 }
 
 function readJoined(input: ByteReader, into: Float64Array): Uint8Array {
-  decodeIntegers(input, into);
-  let total = 0;
-  for (let row = 0; row < into.length; row++) {
-    const length = into[row];
-    into[row] = packCell(total, length);
-    total += length;
-  }
-  if (input.byte() === STORED) return input.blob();
+  // A length is also the cell of a value that starts at zero.
+  const total = layEndToEnd(decodeIntegers(input, into));
+  const packing = input.byte();
+  if (packing === STORED) return input.blob();
+  if (packing === HUFFMAN) return readHuffman(input, new Uint8Array(total));
   const inflated = inflateRawSync(input.blob(), { chunkSize: total + 64 });
   // A plain Uint8Array keeps the loops that read heaps monomorphic.
   return new Uint8Array(inflated.buffer, inflated.byteOffset, inflated.length);

@@ -1,4 +1,4 @@
-import { createHash } from 'node:crypto';
+import { createCipheriv } from 'node:crypto';
 import type { Batch } from '../model/batch.js';
 import { BatchBuilder } from './batch-builder.js';
 import { lastJsonLineEnd } from './json-syntax.js';
@@ -49,15 +49,23 @@ export function decode({ body, options, wantsDigest }: DecodeTask): Decoded {
   });
 
   const batch = builder.build();
-  if (!wantsDigest || !batch.isFullyTimed) return { batch };
-  const hash = createHash('sha256')
-    .update(JSON.stringify([table, precision]))
-    .update(body);
-  return { batch, digest: hash.digest().subarray(0, 15).toString('base64url') };
+  return wantsDigest && batch.isFullyTimed ? { batch, digest: digestOf([table, precision], body) } : { batch };
 }
+
+/** GMAC under a fixed key serves as a 128-bit hash that is several times faster than SHA-256. It is not a secret. */
+function digestOf(settings: unknown, body: Uint8Array): string {
+  const mac = createCipheriv('aes-128-gcm', 'varve body hash.', new Uint8Array(12));
+  mac
+    .setAAD(Buffer.from(JSON.stringify(settings)))
+    .setAAD(body)
+    .final();
+  return mac.getAuthTag().toString('base64url');
+}
+
+export const FORMAT_SAMPLE_BYTES = 1024;
 
 /** JSON if the first thing in it opens an object or an array. */
 export function detectFormat(start: Uint8Array): Format {
-  const text = new TextDecoder().decode(toScannable(start.subarray(0, 1024)));
+  const text = new TextDecoder().decode(toScannable(start.subarray(0, FORMAT_SAMPLE_BYTES)));
   return /^\s*[{[]/.test(text) ? 'json' : 'lp';
 }

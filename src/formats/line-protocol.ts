@@ -2,6 +2,7 @@
 import { ByteTable, equalBytes } from '../codec/byte-table.js';
 import { fromUtf8 } from '../codec/bytes.js';
 import { quoted } from '../model/errors.js';
+import { sliceRows } from '../model/rows.js';
 import type { BatchBuilder } from './batch-builder.js';
 import {
   closesString,
@@ -14,10 +15,15 @@ import {
   unescapeString,
   unescapeToken,
 } from './line-protocol-syntax.js';
+import { RunReader, type Run, type Span } from './line-runs.js';
 import type { DecodeOptions, Decoder } from './options.js';
 import { BACKSLASH, COMMA, isDigit, Malformed, MINUS, NEWLINE, QUOTE, RETURN, SPACE, TAB } from './scanner.js';
 import type { Scanner } from './scanner.js';
 import type { Name, TableBuilder } from './table-builder.js';
+
+/** A shorter run does not repay the call. Each such one doubles the lines that pass before the next try. */
+const GOOD_RUN_LINES = 8;
+const MAX_LINES_BETWEEN_TRIES = 256;
 
 const SIGNED = 0x69;
 const UNSIGNED = 0x75;
@@ -26,15 +32,12 @@ const BOOLEANS = new Map([
   ...['f', 'F', 'false', 'False', 'FALSE'].map((word) => [word, false] as const),
 ]);
 
-/** A name as some line spelled it. Lines mostly repeat the names of the one before, so comparing saves reading. */
-interface Spelling {
-  readonly start: number;
-  /** With the equals sign after it. */
-  readonly length: number;
+/** A `name=` as some line spelled it. Lines mostly repeat the names of the one before, so comparing saves reading. */
+interface Spelling extends Span {
   readonly name: Name;
 }
 
-interface Measurement {
+interface Measurement extends Span {
   readonly table: TableBuilder;
   /** By place in the line. */
   readonly tags: Spelling[];
@@ -52,6 +55,11 @@ export class LineProtocolDecoder implements Decoder {
   /** Each spelling of a measurement with its tags is parsed once a body. */
   readonly #seriesKeys = new ByteTable();
   readonly #series: { readonly measurement: Measurement; readonly id: number }[] = [];
+  #runs: RunReader | undefined;
+  /** The series of each of the kernel's keys. */
+  readonly #seriesOfRunKey: number[] = [];
+  #linesBetweenTries = GOOD_RUN_LINES;
+  #linesUntilTry = GOOD_RUN_LINES;
 
   constructor(scanner: Scanner, batch: BatchBuilder, options: DecodeOptions) {
     this.#scanner = scanner;
@@ -66,8 +74,9 @@ export class LineProtocolDecoder implements Decoder {
       scanner.startRecord();
       try {
         if (scanner.bytes[scanner.at] === HASH) scanner.at = scanner.bytes.indexOf(NEWLINE, scanner.at);
-        if (scanner.bytes[scanner.at] !== NEWLINE) this.#readLine();
+        const measurement = scanner.bytes[scanner.at] === NEWLINE ? null : this.#readLine();
         scanner.nextLine();
+        if (measurement && --this.#linesUntilTry <= 0) this.#readLinesLikeLast(measurement);
       } catch (error) {
         if (!(error instanceof Malformed)) throw error;
         this.#batch.reject(error);
@@ -76,7 +85,59 @@ export class LineProtocolDecoder implements Decoder {
     }
   }
 
-  #readLine(): void {
+  /** Hands the lines that follow to the kernel, for as long as they are laid out like the one just read. */
+  #readLinesLikeLast(measurement: Measurement): void {
+    const scanner = this.#scanner;
+    const { table } = measurement;
+    if (!this.#batch.rowsAreRecords || !scanner.isValidText) return;
+    const runs = (this.#runs ??= new RunReader(scanner.bytes, this.#options.precision));
+    const fields = table.stagedFields().map(({ field, type }, place) => {
+      const { start, length } = measurement.fields[place];
+      return { field, type, start, length };
+    });
+    const firstLine = scanner.line;
+    for (let run; (run = runs.read(scanner.at, scanner.end, measurement, fields));) {
+      const { line } = scanner;
+      const count = this.#resolveKeys(run);
+      const columns = fields.map(({ field, type }, place) => ({
+        field,
+        values: run.column(place),
+        heap: type === 'string' ? run.heap : null,
+        rows: null,
+      }));
+      scanner.skipLines(run.starts[count], line + count - scanner.line);
+      table.addRows(sliceRows({ series: run.keys, times: run.times, columns }, 0, count), this.#batch.record, line);
+      this.#batch.record += count;
+      if (count < run.count) break;
+    }
+    const wasGood = scanner.line - firstLine >= GOOD_RUN_LINES;
+    this.#linesUntilTry = this.#linesBetweenTries = wasGood
+      ? 1
+      : Math.min(MAX_LINES_BETWEEN_TRIES, 2 * this.#linesBetweenTries);
+  }
+
+  /** Turns a run's keys into series, in place. Returns how many lines come before the first with a bad key. */
+  #resolveKeys({ keys, starts }: Run): number {
+    const scanner = this.#scanner;
+    const known = this.#seriesOfRunKey;
+    const firstLine = scanner.line;
+    for (let row = 0; row < keys.length; row++) {
+      if (keys[row] >= known.length || known[keys[row]] === undefined) {
+        scanner.skipLines(starts[row], firstLine + row - scanner.line);
+        scanner.startRecord();
+        try {
+          known[keys[row]] = this.#readSeries().id;
+        } catch (error) {
+          if (error instanceof Malformed) return row;
+          throw error;
+        }
+      }
+      keys[row] = known[keys[row]];
+    }
+    return keys.length;
+  }
+
+  #readLine(): Measurement {
     const scanner = this.#scanner;
     const { bytes } = scanner;
     const keyEnd = seriesKeyEnd(scanner, scanner.at);
@@ -94,6 +155,7 @@ export class LineProtocolDecoder implements Decoder {
       if (bytes[scanner.at] !== COMMA) break;
     }
     this.#batch.accept(table, id, this.#readTime());
+    return measurement;
   }
 
   #readSeries(): { measurement: Measurement; id: number } {
@@ -103,6 +165,8 @@ export class LineProtocolDecoder implements Decoder {
     const end = tokenEnd(bytes, start, false);
     if (end === start) throw scanner.expected('a measurement');
     const measurement = (this.#measurements[this.#measurementNames.intern(bytes, scanner.view, start, end)] ??= {
+      start,
+      length: end - start,
       table: this.#batch.table(
         this.#options.table ?? fromUtf8(unescapeToken(bytes.subarray(start, end), false)),
         start,

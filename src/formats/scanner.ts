@@ -43,7 +43,7 @@ export class Scanner {
   line = 1;
   /** Set by `readNumber`: it had neither fraction nor exponent. */
   wasInteger = false;
-  readonly #isValidText: boolean;
+  readonly isValidText: boolean;
   /** Known places, from which others are counted: the start of the record, and the last one asked for. */
   readonly #record = { offset: 0, line: 1, lineStart: 0 };
   #located = { offset: 0, line: 1, column: 1 };
@@ -53,7 +53,7 @@ export class Scanner {
     this.bytes = bytes;
     this.view = viewOf(bytes);
     this.end = bytes.length;
-    this.#isValidText = isUtf8(bytes);
+    this.isValidText = isUtf8(bytes);
   }
 
   /** Reads [start, end) next, counting lines from 1. */
@@ -68,6 +68,12 @@ export class Scanner {
   nextLine(): void {
     this.#lineStart = ++this.at;
     this.line++;
+  }
+
+  /** Moves to the start of a line, `lines` further down. */
+  skipLines(lineStart: number, lines: number): void {
+    this.#lineStart = this.at = lineStart;
+    this.line += lines;
   }
 
   /** Moves past the end of the line that holds `offset`, which may not lie before the record. */
@@ -127,7 +133,7 @@ export class Scanner {
   /** Throws unless the record so far is UTF-8. */
   checkText(): void {
     const start = this.recordStart;
-    if (this.#isValidText || isUtf8(this.bytes.subarray(start, this.at))) return;
+    if (this.isValidText || isUtf8(this.bytes.subarray(start, this.at))) return;
     const repaired = Buffer.from(this.text(start, this.at));
     const offset = start + repaired.findIndex((byte, index) => byte !== this.bytes[start + index]);
     throw new Malformed('the text is not valid UTF-8; save it as UTF-8', offset);

@@ -7,11 +7,14 @@ import { grouped, quoted } from '../model/errors.js';
 import { LIMITS } from '../model/limits.js';
 import { nameProblem } from '../model/checks.js';
 import { RowsBuilder, type ColumnBuilder } from '../model/rows-builder.js';
+import { rowCount, type Rows } from '../model/rows.js';
 import { TIME_COLUMN, type ValueType } from '../model/schema.js';
 import { Malformed, type Scanner } from './scanner.js';
 
 /** Room for names that a commit will refuse one by one, with a better message. */
 const MAX_NAMES = 2 * (LIMITS.fieldsPerTable + LIMITS.tagsPerTable);
+
+const LONG_RUN_ROWS = 512;
 
 /** A column's name, with what the batch has used it as. */
 export class Name {
@@ -117,6 +120,11 @@ export class TableBuilder {
     this.#stage(name, offset, column, appendCell(column.heap, bytes, start, end));
   }
 
+  /** The fields added since `beginRow`, in order. */
+  stagedFields(): { field: number; type: ValueType }[] {
+    return stagedColumns.slice(0, stagedFields).map(({ field }) => ({ field, type: this.#fields[field].type }));
+  }
+
   endRow(series: number, time: number, record: number): void {
     const row = this.#rows.addRow(series, time);
     for (let field = 0; field < stagedFields; field++) stagedColumns[field].push(row, stagedValues[field]);
@@ -126,6 +134,22 @@ export class TableBuilder {
     }
     this.#records[row] = record;
     this.#lines[row] = this.#scanner.recordLine;
+  }
+
+  /** Adds rows of one line each, with this batch's numbers for series and fields. */
+  addRows(rows: Rows, firstRecord: number, firstLine: number): void {
+    const first = this.#rows.count;
+    this.#rows.append(rows);
+    // A body that starts with a long run mostly goes on that way.
+    if (first < LONG_RUN_ROWS && rowCount(rows) >= LONG_RUN_ROWS && firstRecord === first) {
+      this.#rows.expect((1.05 * this.#scanner.end) / this.#scanner.at);
+    }
+    this.#records = withRoom(this.#records, this.#rows.count);
+    this.#lines = withRoom(this.#lines, this.#rows.count);
+    for (let row = 0; row < rowCount(rows); row++) {
+      this.#records[first + row] = firstRecord + row;
+      this.#lines[first + row] = firstLine + row;
+    }
   }
 
   build(): TableBatch {

@@ -1,7 +1,7 @@
 import { constants } from 'node:fs';
 import { mkdir, open, readdir, rename, rm, stat, type FileHandle } from 'node:fs/promises';
 import { dirname, join, resolve } from 'node:path';
-import { sumOf } from '../codec/arrays.js';
+import { lengthOf, type Pieces } from '../codec/bytes.js';
 import { messageOf, VarveError, type ErrorCode } from '../model/errors.js';
 import type { Folder, WritableFile } from './folder.js';
 import { HandlePool } from './handle-pool.js';
@@ -50,11 +50,11 @@ export class DiskFolder implements Folder {
       throw error;
     });
     let position = length;
-    const write = async (pieces: readonly Uint8Array[]): Promise<void> => {
+    const write = async (pieces: Pieces): Promise<void> => {
       const { bytesWritten } = await handle.writev([...pieces], position);
       position += bytesWritten;
       // A short write gives no reason, so the rest is written again to get one.
-      if (bytesWritten < sumOf(pieces, (piece) => piece.length)) {
+      if (bytesWritten < lengthOf(pieces)) {
         await write([Buffer.concat(pieces).subarray(bytesWritten)]);
       }
     };

@@ -1,3 +1,4 @@
+import type { Pieces } from '../codec/bytes.js';
 import { messageOf, VarveError } from '../model/errors.js';
 
 /**
@@ -26,7 +27,7 @@ export interface Folder {
 
 export interface WritableFile {
   /** On failure, any part of the bytes may have been written. */
-  write(pieces: readonly Uint8Array[]): Promise<void>;
+  write(pieces: Pieces): Promise<void>;
   sync(): Promise<void>;
   close(): Promise<void>;
 }

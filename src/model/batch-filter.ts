@@ -1,6 +1,6 @@
 import { ByteReader, ByteWriter } from '../codec/bytes.js';
 import type { TableBatch } from './batch.js';
-import { gatherIndexes, indexesWhere, takeRows } from './rows-order.js';
+import { gatherIndexes, indexesWhere, takeRows } from './rows-take.js';
 
 /** Calls `visit` for each tag of each key, with the bytes of its value at [start, end). */
 export function forEachTag(

@@ -12,25 +12,26 @@ type PackedArray = Uint8Array | Uint32Array | Float64Array;
 
 const padded = (length: number): number => Math.ceil(length / 8) * 8;
 
-/** `value` may hold no Buffer, whose toJSON would be called. */
-export function pack(value: unknown): Uint8Array<ArrayBuffer> {
-  const arrays: { bytes: Uint8Array; start: number }[] = [];
+const PADDING = new Uint8Array(8);
+
+/** The pieces of the buffer, sharing memory with the arrays. `value` may hold no Buffer, whose toJSON would be called. */
+export function pack(value: unknown): Uint8Array[] {
+  const pieces: Uint8Array[] = [];
   let arrayBytes = 0;
   const json = toUtf8(
     JSON.stringify(value, (_, item: unknown) => {
       if (!ArrayBuffer.isView(item)) return item;
+      const { buffer, byteOffset, byteLength, length } = item as PackedArray;
       const start = arrayBytes;
-      arrays.push({ bytes: new Uint8Array(item.buffer, item.byteOffset, item.byteLength), start });
-      arrayBytes += padded(item.byteLength);
-      return { $: [ARRAY_TYPES.findIndex((type) => item instanceof type), start, (item as PackedArray).length] };
+      arrayBytes += padded(byteLength);
+      pieces.push(new Uint8Array(buffer, byteOffset, byteLength), PADDING.subarray(0, padded(byteLength) - byteLength));
+      return { $: [ARRAY_TYPES.findIndex((type) => item instanceof type), start, length] };
     }),
   );
-  const base = padded(4 + json.length);
-  const packed = new Uint8Array(base + arrayBytes);
-  viewOf(packed).setUint32(0, json.length, true);
-  packed.set(json, 4);
-  for (const { bytes, start } of arrays) packed.set(bytes, base + start);
-  return packed;
+  const head = new Uint8Array(padded(4 + json.length));
+  viewOf(head).setUint32(0, json.length, true);
+  head.set(json, 4);
+  return [head, ...pieces.filter(({ length }) => length > 0)];
 }
 
 /** The arrays are views of `bytes`, unless those had to be copied to be aligned. */

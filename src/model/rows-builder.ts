@@ -1,6 +1,6 @@
 import { sequence, sumOf, withRoom } from '../codec/arrays.js';
 import { ByteWriter } from '../codec/bytes.js';
-import { appendCell, cellLength, cellStart } from '../codec/cells.js';
+import { appendCells } from '../codec/cells.js';
 import { rowCount, type Column, type Rows } from './rows.js';
 
 /** Collects one column. Rows must come in ascending order; they are listed only once one has been skipped. */
@@ -23,6 +23,12 @@ export class ColumnBuilder {
     return 600 + this.#values.byteLength + (this.#rows?.byteLength ?? 0) + this.heap.buffer.length;
   }
 
+  /** Makes room for `factor` times what it holds. */
+  expect(factor: number): void {
+    this.#values = withRoom(this.#values, Math.ceil(this.#count * factor));
+    this.heap.reserve(Math.ceil(this.heap.length * (factor - 1)));
+  }
+
   push(row: number, value: number): void {
     const index = this.#count++;
     if (index === this.#values.length) this.#values = withRoom(this.#values, index + 1);
@@ -35,15 +41,8 @@ export class ColumnBuilder {
     const start = this.#count;
     const end = (this.#count += values.length);
     const target = (this.#values = withRoom(this.#values, end));
-    if (heap) {
-      // Value by value, since a slice shares its heap with rows that are not coming along.
-      for (let i = 0; i < values.length; i++) {
-        const from = cellStart(values[i]);
-        target[start + i] = appendCell(this.heap, heap, from, from + cellLength(values[i]));
-      }
-    } else {
-      target.set(values, start);
-    }
+    if (heap) appendCells(this.heap, heap, values, target.subarray(start, end));
+    else target.set(values, start);
     if (!rows && firstRow === start) return;
     const listed = this.#listRows(start, end);
     for (let i = 0; i < values.length; i++) listed[start + i] = firstRow + (rows ? rows[i] : i);
@@ -93,6 +92,12 @@ export class RowsBuilder {
     let column = this.#columns.get(field);
     if (!column) this.#columns.set(field, (column = new ColumnBuilder(field, hasHeap, capacity)));
     return column;
+  }
+
+  /** Makes room for `factor` times what it holds, which saves growing there step by step. */
+  expect(factor: number): void {
+    this.#reserve(Math.ceil(this.count * factor));
+    for (const column of this.#columns.values()) column.expect(factor);
   }
 
   append(rows: Rows): void {

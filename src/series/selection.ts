@@ -1,5 +1,5 @@
 import { lowerBound } from '../codec/arrays.js';
-import { indexesWhere } from '../model/rows-order.js';
+import { indexesWhere } from '../model/rows-take.js';
 
 /** Some series of a table: their ids, ascending. */
 export type Selection = Uint32Array;

@@ -14,8 +14,8 @@ export class BodyReader {
     this.#budgetBytes = budgetBytes;
   }
 
-  /** The result has a buffer of its own. After a refusal the rest is read and dropped, so that the client hears why. */
-  async read(request: IncomingMessage, limitBytes: number): Promise<Uint8Array> {
+  /** After a refusal the rest is read and dropped, so that the client hears why. */
+  async read(request: IncomingMessage, limitBytes: number): Promise<Buffer[]> {
     const encoding = checkChoice('content-encoding', request.headers['content-encoding']?.toLowerCase(), [
       'gzip',
       'identity',
@@ -49,8 +49,6 @@ export class BodyReader {
       inflating?.destroy();
       request.unpipe().resume();
     }
-    const body = new Uint8Array(Buffer.allocUnsafeSlow(length).buffer);
-    chunks.reduce((offset, chunk) => offset + chunk.copy(body, offset), 0);
-    return body;
+    return chunks;
   }
 }

@@ -26,7 +26,7 @@ export function addQueryRoute(app: FastifyInstance, database: Database, bodies: 
     const clientLeft = new AbortController();
     reply.raw.once('close', () => reply.raw.writableFinished || clientLeft.abort());
 
-    const text = new TextDecoder().decode(await bodies.read(request.raw, LIMITS.queryBodyBytes));
+    const text = new TextDecoder().decode(Buffer.concat(await bodies.read(request.raw, LIMITS.queryBodyBytes)));
     const { query, params: parameters } =
       mediaType(request.headers['content-type']) === 'application/json'
         ? parseEnvelope(text)

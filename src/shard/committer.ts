@@ -1,4 +1,5 @@
 import { sumOf } from '../codec/arrays.js';
+import { lengthOf, type Pieces } from '../codec/bytes.js';
 import { Serial } from '../io/serial.js';
 import { pack } from '../model/packing.js';
 import type { Change, Commit } from './commit.js';
@@ -75,7 +76,7 @@ export class Committer {
     const draft = new Ledger(this.#state.ledger);
     const accepted: { waiting: Waiting; result: unknown }[] = [];
     const commits: Commit[] = [];
-    const payloads: Uint8Array[] = [];
+    const payloads: Pieces[] = [];
     let taken = 0;
     for (let groupBytes = 0; taken < this.#queue.length && groupBytes < GROUP_BYTES; taken++) {
       const waiting = this.#queue[taken];
@@ -83,7 +84,7 @@ export class Committer {
         const { change, result } = waiting.decide(draft);
         if (change) {
           const commit = { ...change, version: draft.version + 1 };
-          groupBytes += payloads[payloads.push(pack(commit)) - 1].length;
+          groupBytes += lengthOf(payloads[payloads.push(pack(commit)) - 1]);
           commits.push(commit);
           draft.apply(commit);
         }
@@ -97,7 +98,7 @@ export class Committer {
     // A duplicate waits too: what it repeats may be in this very group.
     try {
       if (commits.length > 0) await this.#fuse.guard(() => this.#wal.append(payloads));
-      this.loggedBytes += sumOf(payloads, ({ length }) => length);
+      this.loggedBytes += sumOf(payloads, lengthOf);
       this.#applyAll(commits);
       for (const { waiting, result } of accepted) waiting.resolve(result);
     } catch (error) {

@@ -49,7 +49,7 @@ export class Compactor {
 
   async #compact(fullyThrough: number | undefined): Promise<void> {
     const store = this.#store;
-    const { runCompaction, settings } = this.#environment;
+    const { settings } = this.#environment;
     for (;;) {
       const planned = planCompaction(store.manifest.files, { partitionBytes: settings.partitionBytes, fullyThrough });
       if (planned.length === 0) return store.removalsDone();
@@ -65,7 +65,7 @@ export class Compactor {
       const replaced = planned.flatMap(({ sections }) => sections);
       for (const { file } of replaced) store.hold(file);
       try {
-        await store.write(runCompaction, { merges, cancelled: this.#cancelled }, { replaced });
+        await store.write({ merges, cancelled: this.#cancelled }, { replaced });
       } finally {
         for (const { file } of replaced) store.release(file);
       }

@@ -50,7 +50,7 @@ export function schemaConflicts(batch: TableBatch, table: TableSchema, learns: b
   };
 
   const uses = [
-    ...batch.tags.map((named, index) => ({ named, index, role: 'tag' as Role })),
+    ...batch.tags.map((named, index) => ({ named, index, role: 'tag' as const })),
     ...batch.fields.map((named, index) => ({ named, index, role: named.type })),
   ].sort(({ named: a }, { named: b }) => a.at.line - b.at.line || a.at.column - b.at.column);
   const byTag = new Map<number, Conflict>();

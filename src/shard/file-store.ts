@@ -5,7 +5,7 @@ import { BlockCache } from '../tslsm/block-cache.js';
 import { tableFileName } from '../tslsm/format.js';
 import type { FileSummary, Section } from '../tslsm/section.js';
 import { TableFile } from '../tslsm/table-file.js';
-import type { JobRunner, Merge } from '../tslsm/write-job.js';
+import type { Merge } from '../tslsm/write-job.js';
 import type { Fuse } from './fuse.js';
 import { writeManifest, type Checkpoint, type Manifest } from './manifest.js';
 import type { ShardEnvironment } from './settings.js';
@@ -74,15 +74,14 @@ export class FileStore {
    * Writes the merges, if any, to a new file and publishes it with `edit`. The file is read back
    * first: that proves it before its inputs are given up, and leaves it warm in the cache.
    */
-  async write(
-    run: JobRunner,
-    job: { merges: readonly Merge[]; cancelled: Int32Array },
-    edit: Omit<Edit, 'added'>,
-  ): Promise<void> {
+  async write(job: { merges: readonly Merge[]; cancelled: Int32Array }, edit: Omit<Edit, 'added'>): Promise<void> {
     const id = this.newId();
     try {
       const { merges, cancelled } = job;
-      const added = merges.length > 0 ? await this.#fuse.guard(() => run({ file: id, merges, cancelled })) : null;
+      const added =
+        merges.length > 0
+          ? await this.#fuse.guard(() => this.#environment.runJob({ file: id, merges, cancelled }))
+          : null;
       if (added) await this.#fileOf(added).verify(added.sizeBytes <= this.#cache.capacityBytes / 2);
       await this.#edits.run(() => this.#fuse.guard(() => this.#publish({ ...edit, added })));
     } catch (error) {

@@ -121,7 +121,6 @@ export class Flusher {
     try {
       const seriesFiles = await fuse.guard(() => this.#writeSeries(frozen, seriesFileId));
       await store.write(
-        environment.runFlush,
         { merges: frozen.merges, cancelled: NEVER_CANCELLED },
         { checkpoint: { ...frozen.checkpoint, seriesFiles }, onVisible: () => state.dropFrozen() },
       );

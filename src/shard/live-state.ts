@@ -1,4 +1,4 @@
-import { gatherIndexes } from '../model/rows-order.js';
+import { gatherIndexes } from '../model/rows-take.js';
 import type { TableSchema } from '../model/schema.js';
 import { SeriesIndex } from '../series/series-index.js';
 import { SlabPool } from '../tslsm/arena.js';

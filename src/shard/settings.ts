@@ -19,7 +19,7 @@ export const DEFAULT_SHARD_SETTINGS: ShardSettings = {
   memtableBytes: 48 * MB,
   memtableAgeMs: 5 * 60_000,
   cacheBytes: 128 * MB,
-  partitionBytes: 32 * MB,
+  partitionBytes: 128 * MB,
   maxSeries: 10_000_000,
 };
 
@@ -27,8 +27,7 @@ export const DEFAULT_SHARD_SETTINGS: ShardSettings = {
 export interface ShardEnvironment {
   readonly folder: Folder;
   readonly clock: Clock;
-  readonly runFlush: JobRunner;
-  readonly runCompaction: JobRunner;
+  readonly runJob: JobRunner;
   /** For failures that no caller is waiting to hear of. */
   readonly warn: (message: string) => void;
   readonly settings: ShardSettings;

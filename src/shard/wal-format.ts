@@ -7,7 +7,7 @@
  * was written, and an empty frame follows every sync just to say so. That tells a torn tail from damage: a bad frame
  * is damage if a later one says it had been synced.
  */
-import { ByteWriter, viewOf } from '../codec/bytes.js';
+import { ByteWriter, lengthOf, viewOf, type Pieces } from '../codec/bytes.js';
 import { checksum } from '../codec/checksum.js';
 import { seal, TRAILER_BYTES } from '../model/sealed-file.js';
 
@@ -30,9 +30,10 @@ export interface FrameHeader {
 }
 
 /** The header's checksum starts from its position, so that a frame quoted inside a payload is not taken for one. */
-export function encodeFrameHeader(payload: Uint8Array, position: number, syncedBytes: number): Uint8Array {
+export function encodeFrameHeader(payload: Pieces, position: number, syncedBytes: number): Uint8Array {
   const out = new ByteWriter(FRAME_HEADER_BYTES);
-  for (const word of [FRAME_MARK, payload.length, checksum(payload), syncedBytes]) out.uint32(word);
+  const payloadChecksum = payload.reduce((previous, piece) => checksum(piece, previous), 0);
+  for (const word of [FRAME_MARK, lengthOf(payload), payloadChecksum, syncedBytes]) out.uint32(word);
   out.uint32(checksum(out.written(), position));
   return out.written();
 }

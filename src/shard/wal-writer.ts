@@ -1,3 +1,4 @@
+import { lengthOf, type Pieces } from '../codec/bytes.js';
 import { replaceFile, type Folder, type WritableFile } from '../io/folder.js';
 import {
   encodeFrameHeader,
@@ -41,7 +42,7 @@ export class WalWriter {
   }
 
   /** When this returns, the payloads are durable. */
-  async append(payloads: readonly Uint8Array[]): Promise<void> {
+  async append(payloads: readonly Pieces[]): Promise<void> {
     if (this.#length >= SEGMENT_BYTES) await this.rotate();
     const file = await this.open();
     await this.#write(file, payloads).catch(async (error: unknown) => {
@@ -52,7 +53,7 @@ export class WalWriter {
     await file.sync();
     this.#syncedLength = this.#length;
     // The payloads are safe whether or not the note of it can be written.
-    await this.#write(file, [new Uint8Array(0)]).catch(() => {});
+    await this.#write(file, [[]]).catch(() => {});
   }
 
   async rotate(): Promise<void> {
@@ -70,12 +71,12 @@ export class WalWriter {
     await file?.close();
   }
 
-  async #write(file: WritableFile, payloads: readonly Uint8Array[]): Promise<void> {
+  async #write(file: WritableFile, payloads: readonly Pieces[]): Promise<void> {
     let end = this.#length;
     const pieces = payloads.flatMap((payload) => {
       const header = encodeFrameHeader(payload, end, this.#syncedLength);
-      end += FRAME_HEADER_BYTES + payload.length;
-      return payload.length > 0 ? [header, payload] : [header];
+      end += FRAME_HEADER_BYTES + lengthOf(payload);
+      return [header, ...payload];
     });
     await file.write(pieces).catch(async (error: unknown) => {
       await this.close();

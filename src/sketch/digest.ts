@@ -1,5 +1,6 @@
-import { TDigest } from 'tdigest';
+import type * as Package from 'tdigest';
 import type { ByteReader, ByteWriter } from '../codec/bytes.js';
+import { requirePackage } from '../codec/commonjs.js';
 import { readIntegerList, writeIntegerList } from '../codec/integers.js';
 import { readNumberList, writeNumberList } from '../codec/numbers.js';
 import { unanswerable, type Answer, type Question, type Samples, type State } from './state.js';
@@ -12,9 +13,10 @@ const CENTROIDS_PER_COMPRESSION = 25;
  * merging and on the package's own shuffling, and it interpolates between repeated values.
  */
 export class Digest implements State {
-  readonly #digest: TDigest;
+  readonly #digest: Package.TDigest;
 
   constructor(compression: number) {
+    const { TDigest } = requirePackage<typeof Package>('tdigest');
     this.#digest = new TDigest(1 / compression, CENTROIDS_PER_COMPRESSION);
   }
 

@@ -14,16 +14,22 @@ export type StateSpec =
   | ({ readonly kind: 'bars' } & BarLayout)
   | { readonly kind: 'tdigest'; readonly compression: number };
 
-/** `code` is stored in files. `typicalBytes` tells the time tree, before it does the work, where a state may pay. */
-export const KINDS: Readonly<Record<StateSpec['kind'], { readonly code: number; readonly typicalBytes: number }>> = {
-  count: { code: 1, typicalBytes: 2 },
-  stats: { code: 2, typicalBytes: 9 },
-  moments: { code: 3, typicalBytes: 20 },
-  edges: { code: 4, typicalBytes: 18 },
-  histogram: { code: 5, typicalBytes: 100 },
-  distinct: { code: 6, typicalBytes: 100 },
-  bars: { code: 7, typicalBytes: 50 },
-  tdigest: { code: 8, typicalBytes: 5000 },
+interface Kind {
+  /** Stored in files. */
+  readonly code: number;
+  /** Tells the time tree, before it does the work, where a state may pay. `variety` is about how many values differ. */
+  readonly typicalBytes: (variety: number) => number;
+}
+
+export const KINDS: Readonly<Record<StateSpec['kind'], Kind>> = {
+  count: { code: 1, typicalBytes: () => 2 },
+  stats: { code: 2, typicalBytes: () => 9 },
+  moments: { code: 3, typicalBytes: () => 20 },
+  edges: { code: 4, typicalBytes: () => 18 },
+  histogram: { code: 5, typicalBytes: (variety) => Math.min(150, 30 + 4 * variety) },
+  distinct: { code: 6, typicalBytes: (variety) => Math.min(6000, 5 * variety) },
+  bars: { code: 7, typicalBytes: () => 50 },
+  tdigest: { code: 8, typicalBytes: () => 5000 },
 };
 
 export function createState(spec: StateSpec): State {

@@ -1,3 +1,4 @@
+import { copyBytes } from '../codec/bytes.js';
 import type { Rows } from '../model/rows.js';
 
 const SLAB_BYTES = 2 * 1024 * 1024;
@@ -52,8 +53,9 @@ export class Arena {
       this.#usedBytes = 0;
     }
     const View = array.constructor as new (slab: SharedArrayBuffer, offset: number, length: number) => T;
-    const copy = new View(this.#slabs[this.#slabs.length - 1], this.#usedBytes, array.length);
-    copy.set(array);
+    const slab = this.#slabs[this.#slabs.length - 1];
+    copyBytes(array, new Uint8Array(slab), this.#usedBytes);
+    const copy = new View(slab, this.#usedBytes, array.length);
     this.#usedBytes += Math.ceil(array.byteLength / 8) * 8;
     return copy;
   }

@@ -12,7 +12,7 @@ const PARTITION_WIDTHS = [512 * DAY, 64 * DAY, 8 * DAY, DAY, 6 * HOUR, HOUR];
 export const WIDEST_PARTITION_US = PARTITION_WIDTHS[0];
 
 /** Fewer sections than this are not worth a merge in the background. */
-const MIN_INPUTS = 4;
+const MIN_INPUTS = 8;
 /** Bounds a merge's memory, which holds a stripe of each input. */
 const MAX_INPUTS = 32;
 /** Sections below this size all count as equally small. */

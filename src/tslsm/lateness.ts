@@ -1,6 +1,6 @@
 /** Which events are late. This only decides where rows are kept: no answer depends on it. */
 import { extremes, sumOf } from '../codec/arrays.js';
-import { indexesWhere, takeRows } from '../model/rows-order.js';
+import { takeRows } from '../model/rows-take.js';
 import { rowCount, sliceRows, type Rows } from '../model/rows.js';
 import type { Page } from './memtable.js';
 
@@ -11,14 +11,18 @@ const MARK_QUANTILE = 0.99;
 const LATE_STREAM_ROWS = 1024;
 
 export function splitLate(rows: Rows, lateBefore: number): { onTime: Rows; late: Rows } {
-  const { times } = rows;
-  if (extremes(times).min >= lateBefore) return { onTime: rows, late: sliceRows(rows, 0, 0) };
-  const where = (isLate: boolean): Rows =>
-    takeRows(
-      rows,
-      indexesWhere(times.length, (row) => times[row] < lateBefore === isLate),
-    );
-  return { onTime: where(false), late: where(true) };
+  if (extremes(rows.times).min >= lateBefore) return { onTime: rows, late: sliceRows(rows, 0, 0) };
+  const order = new Uint32Array(rowCount(rows));
+  const onTime = putLateLast(rows.times, lateBefore, order);
+  return { onTime: takeRows(rows, order.subarray(0, onTime)), late: takeRows(rows, order.subarray(onTime)) };
+}
+
+/** Fills `order` with the rows, and returns how many are on time. */
+function putLateLast(times: Float64Array, lateBefore: number, order: Uint32Array): number {
+  let onTime = 0;
+  for (let row = 0, late = times.length; row < times.length; row++)
+    order[times[row] < lateBefore ? --late : onTime++] = row;
+  return onTime;
 }
 
 const countRows = (pages: readonly Page[]): number => sumOf(pages, (page) => rowCount(page.rows));

@@ -12,7 +12,7 @@
  */
 import { extremes, lowerBound, sumOf } from '../codec/arrays.js';
 import { ByteWriter } from '../codec/bytes.js';
-import { cellLength } from '../codec/cells.js';
+import { cellsBytes } from '../codec/cells.js';
 import { encodeChunk } from '../codec/chunk.js';
 import { encodeIntegers, writeIntegerList } from '../codec/integers.js';
 import { writeNumberList } from '../codec/numbers.js';
@@ -103,7 +103,7 @@ export class LevelWriter {
   }
 
   #cut(isFinal: boolean): void {
-    const rows = concatRows(this.#pending);
+    const rows = concatRows(this.#pending.filter(rowCount));
     let from = 0;
     while (from < rowCount(rows)) {
       const to = this.#blockEnd(rows, from);
@@ -173,10 +173,4 @@ export class LevelWriter {
   }
 }
 
-function heapBytes({ columns }: Rows): number {
-  return sumOf(columns, ({ values, heap }) => {
-    let bytes = 0;
-    if (heap) for (let row = 0; row < values.length; row++) bytes += cellLength(values[row]);
-    return bytes;
-  });
-}
+const heapBytes = ({ columns }: Rows): number => sumOf(columns, ({ values, heap }) => (heap ? cellsBytes(values) : 0));

@@ -1,25 +1,33 @@
 import { extremes } from '../codec/arrays.js';
 import { RowsBuilder } from '../model/rows-builder.js';
-import { sortRows } from '../model/rows-order.js';
+import { sortRows } from '../model/rows-sort.js';
 import { rowCount, rowsSizeBytes, sliceRows, type Rows } from '../model/rows.js';
 import type { TimeBounds } from '../model/time.js';
 import { Arena, type SlabPool } from './arena.js';
 import type { Versions } from './section.js';
 
-/** Sorting this many rows stays in the processor's cache and holds up a commit for about a millisecond. */
-const PAGE_ROWS = 32_768;
+/** Smaller writes gather in an open page, and larger ones are cut so that sorting a page takes a few milliseconds. */
+const MIN_PAGE_ROWS = 4096;
+const MAX_PAGE_ROWS = 65_536;
 
-/** Rows in sorted order that no longer change. */
-export interface Page extends TimeBounds {
+/** Rows that no longer change. Committing only copies them: they are sorted if and when a query reads them. */
+export class Page implements TimeBounds {
   readonly rows: Rows;
+  readonly minTime: number;
+  readonly maxTime: number;
+  #sorted: Rows | undefined;
+
+  constructor(rows: Rows) {
+    this.rows = rows;
+    ({ min: this.minTime, max: this.maxTime } = extremes(rows.times));
+  }
+
+  sorted(): Rows {
+    return (this.#sorted ??= sortRows([this.rows]));
+  }
 }
 
-function pageOf(sorted: Rows): Page {
-  const { min, max } = extremes(sorted.times);
-  return { rows: sorted, minTime: min, maxTime: max };
-}
-
-/** One table's share of a memtable: sealed pages, and an open one that takes rows as they come. */
+/** One table's share of a memtable: sealed pages, and an open one that takes small writes as they come. */
 export class TableBuffer implements Versions {
   readonly minVersion: number;
   maxVersion: number;
@@ -27,7 +35,7 @@ export class TableBuffer implements Versions {
   readonly #sealed: Page[] = [];
   #sealedBytes = 0;
   #open = new RowsBuilder();
-  #sortedOpen: Page | null = null;
+  #openPage: Page | null = null;
 
   constructor(arena: Arena, version: number) {
     this.#arena = arena;
@@ -40,31 +48,29 @@ export class TableBuffer implements Versions {
 
   append(rows: Rows, version: number): void {
     this.maxVersion = version;
-    this.#sortedOpen = null;
-    for (let from = 0; from < rowCount(rows);) {
-      const to = Math.min(rowCount(rows), from + PAGE_ROWS - this.#open.count);
-      this.#open.append(sliceRows(rows, from, to));
-      from = to;
-      if (this.#open.count < PAGE_ROWS) return;
-      this.seal();
-      this.#open = new RowsBuilder(PAGE_ROWS);
+    if (rowCount(rows) >= MIN_PAGE_ROWS && rowCount(rows) <= MAX_PAGE_ROWS) return this.#addPage(rows);
+    for (let from = 0; from < rowCount(rows); from += MAX_PAGE_ROWS) {
+      this.#open.append(sliceRows(rows, from, Math.min(rowCount(rows), from + MAX_PAGE_ROWS)));
+      this.#openPage = null;
+      if (this.#open.count >= MIN_PAGE_ROWS) this.seal();
     }
   }
 
   seal(): void {
     if (this.#open.count === 0) return;
-    const page = pageOf(this.#arena.store(sortRows(this.#open.build())));
-    this.#sealed.push(page);
-    this.#sealedBytes += rowsSizeBytes(page.rows);
+    this.#addPage(this.#open.build());
     this.#open = new RowsBuilder();
-    this.#sortedOpen = null;
   }
 
   /** Everything appended so far. Later appends leave the result as it is. */
   pages(): Page[] {
     if (this.#open.count === 0) return [...this.#sealed];
-    this.#sortedOpen ??= pageOf(sortRows(this.#open.build()));
-    return [...this.#sealed, this.#sortedOpen];
+    return [...this.#sealed, (this.#openPage ??= new Page(this.#open.build()))];
+  }
+
+  #addPage(rows: Rows): void {
+    this.#sealed.push(new Page(this.#arena.store(rows)));
+    this.#sealedBytes += rowsSizeBytes(rows);
   }
 }
 

@@ -1,6 +1,5 @@
 import { lowerBound } from '../codec/arrays.js';
-import { concatRows } from '../model/rows-builder.js';
-import { sortRows } from '../model/rows-order.js';
+import { sortRows } from '../model/rows-sort.js';
 import { packColumn, rowCount, sliceRows, type Rows } from '../model/rows.js';
 import { ROWS_FIELD, type TableSchema } from '../model/schema.js';
 import { freshBuffers, LevelReader } from './level-reader.js';
@@ -46,7 +45,7 @@ export async function* mergeSorted(inputs: readonly SortedRows[]): AsyncGenerato
       heads[input].rows = end < rowCount(rows) ? sliceRows(rows, end, rowCount(rows)) : undefined;
       return sliceRows(rows, 0, end);
     });
-    yield sortRows(concatRows(taken.filter(rowCount)));
+    yield sortRows(taken.filter(rowCount));
   }
 }
 

@@ -71,7 +71,7 @@ export async function scan(source: ScanSource, request: ScanRequest, stats: Scan
     ...source.pages.map((page) => ({
       bounds: page,
       read: () => {
-        const block = new MemoryBlock(page.rows, page, false);
+        const block = new MemoryBlock(page.sorted(), page, false);
         return visitBlock(block, request.selection, request.range(), request, () => request.visitLeaves(block));
       },
     })),

@@ -7,7 +7,7 @@ import type { FileWriter } from './file-writer.js';
 import { CHECKSUM_BYTES, LEAF_BLOCK_ROWS } from './format.js';
 import { LevelWriter } from './level-writer.js';
 import type { Section, Versions } from './section.js';
-import { TreeWriter } from './tree-writer.js';
+import { MIN_TREE_ROWS, TreeWriter } from './tree-writer.js';
 
 export class SectionWriter {
   readonly #file: FileWriter;
@@ -18,7 +18,8 @@ export class SectionWriter {
   #minTime = Infinity;
   #maxTime = -Infinity;
 
-  constructor(file: FileWriter, table: TableSchema) {
+  /** `expectedRows` is at least the count that will be added. */
+  constructor(file: FileWriter, table: TableSchema, expectedRows: number) {
     this.#file = file;
     this.#table = table;
     this.#tree = new TreeWriter(file, table);
@@ -26,7 +27,8 @@ export class SectionWriter {
       blockRows: LEAF_BLOCK_ROWS,
       compress: true,
       isFolded: table.resolutionUs > 0,
-      onBlock: (written) => this.#tree.add(written),
+      onBlock:
+        table.resolutionUs > 0 || expectedRows >= MIN_TREE_ROWS ? (written) => this.#tree.add(written) : undefined,
     });
   }
 

@@ -16,11 +16,16 @@ import { LevelWriter, type WrittenBlock } from './level-writer.js';
 import { NodeStack, type Layer } from './node-stack.js';
 
 /** How many times smaller than its leaves a layer must be. Counts and sums are asked for most, and get more room. */
-const requiredSaving = ({ kind }: StateSpec): number => (kind === 'stats' || kind === 'count' ? 8 : 20);
+const requiredSaving = ({ kind }: StateSpec): number => (kind === 'stats' || kind === 'count' ? 8 : 64);
 /** A constant takes no space, yet decoding it takes time: a value weighs at least this much. */
 const MIN_VALUE_BYTES = 0.25;
 /** A node of fewer rows saves less than finding it costs. Folded rows are states, and slower to merge. */
-const MIN_NODE_ROWS = { raw: 100, folded: 8 };
+const MIN_NODE_ROWS = { raw: 256, folded: 8 };
+
+/** A layer is kept only if it has this many times fewer nodes than the kept one below it. */
+const MIN_FAN_OUT = 3.5;
+/** Fewer raw rows than this get no tree: it would add much to their size and save a query little. */
+export const MIN_TREE_ROWS = 16_384;
 
 interface Growing {
   readonly stack: NodeStack;
@@ -86,10 +91,11 @@ export class TreeWriter {
     for (const [field, specs] of this.#states) {
       const bytes = leafBytes(written, field, from, to);
       if (bytes === 0) continue;
+      const variety = 2 ** ((8 * bytes) / (to - from));
       for (const spec of specs) {
         const maxNodes = Math.min(
           (to - from) / minRows,
-          bytes / (KINDS[spec.kind].typicalBytes * requiredSaving(spec)),
+          bytes / (KINDS[spec.kind].typicalBytes(variety) * requiredSaving(spec)),
         );
         const depth = nodeCounts.findIndex((nodes) => nodes <= maxNodes);
         if (depth >= 0) this.#growing.push({ stack: new NodeStack({ field, spec }, depth), leafBytes: 0 });
@@ -102,7 +108,7 @@ export class TreeWriter {
       let keptNodes = Infinity;
       for (const layer of stack.finish()) {
         const pays = layer.sizeBytes * requiredSaving(stack.source.spec) <= leafBytes;
-        if (!pays || layer.starts.length * 2 > keptNodes) continue;
+        if (!pays || layer.starts.length * MIN_FAN_OUT > keptNodes) continue;
         this.#keep(stack, layer);
         keptNodes = layer.starts.length;
       }

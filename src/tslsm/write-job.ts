@@ -1,9 +1,9 @@
 /** Flush and compaction are one job: merge some sorted inputs for each table into one new file. It runs in a worker. */
-import { extremes, groupBy, sequence } from '../codec/arrays.js';
+import { extremes, groupBy, sequence, sumOf } from '../codec/arrays.js';
 import type { Folder } from '../io/folder.js';
 import { VarveError } from '../model/errors.js';
-import { concatRows } from '../model/rows-builder.js';
-import { sortRows, takeRows } from '../model/rows-order.js';
+import { takeRows } from '../model/rows-take.js';
+import { sortRows } from '../model/rows-sort.js';
 import { rowCount, type Rows } from '../model/rows.js';
 import type { TableSchema } from '../model/schema.js';
 import { BlockCache } from './block-cache.js';
@@ -38,6 +38,9 @@ export interface WriteJob {
 
 export type JobRunner = (job: WriteJob) => Promise<FileSummary>;
 
+export const inputRows = ({ input }: Merge): number =>
+  'pages' in input ? sumOf(input.pages, rowCount) : sumOf(input.sections, ({ section }) => section.rows);
+
 /** Writes and syncs the file. What a failed job leaves behind is for its caller to remove. */
 export async function runWriteJob(job: WriteJob, folder: Folder): Promise<FileSummary> {
   const output = await folder.append(tableFileName(job.file), 0);
@@ -49,7 +52,7 @@ export async function runWriteJob(job: WriteJob, folder: Folder): Promise<FileSu
       for await (const rows of mergedRows(merge, folder)) {
         if (Atomics.load(job.cancelled, 0)) throw new VarveError('cancelled', 'the database is closing');
         for (const [partition, part] of splitByPartition(rows, merge.partitionUs)) {
-          if (!writers.has(partition)) writers.set(partition, new SectionWriter(file, merge.table));
+          if (!writers.has(partition)) writers.set(partition, new SectionWriter(file, merge.table, inputRows(merge)));
           writers.get(partition)?.add(part);
         }
         await file.drain();
@@ -66,7 +69,7 @@ export async function runWriteJob(job: WriteJob, folder: Folder): Promise<FileSu
 async function* mergedRows({ table, input }: Merge, folder: Folder): AsyncGenerator<Rows, void> {
   const isFolded = table.resolutionUs > 0;
   if ('pages' in input) {
-    const rows = sortRows(concatRows(input.pages));
+    const rows = sortRows(input.pages);
     yield isFolded ? foldRows(rows, table, false) : rows;
     return;
   }

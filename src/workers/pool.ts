@@ -13,10 +13,10 @@ export class WorkerPool {
     this.#size = size;
   }
 
-  async run<T>(task: Task, transfer: readonly ArrayBuffer[] = []): Promise<T> {
+  async run<T>(task: Task): Promise<T> {
     const worker = this.#idle.pop() ?? (await this.#nextWorker());
     worker.ref();
-    const reply = await exchange(worker, task, transfer).catch((error: unknown) => {
+    const reply = await exchange(worker, task).catch((error: unknown) => {
       this.#workers.delete(worker);
       void worker.terminate();
       this.#waiting.shift()?.(this.#start());
@@ -47,12 +47,12 @@ export class WorkerPool {
   }
 }
 
-function exchange(worker: Worker, task: Task, transfer: readonly ArrayBuffer[]): Promise<Reply> {
+function exchange(worker: Worker, task: Task): Promise<Reply> {
   return new Promise<Reply>((resolve, reject) => {
     const onReply = (reply: Reply): void => {
       worker.off('error', reject);
       resolve(reply);
     };
-    worker.once('message', onReply).once('error', reject).postMessage(task, transfer);
+    worker.once('message', onReply).once('error', reject).postMessage(task);
   });
 }

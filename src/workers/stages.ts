@@ -1,58 +1,63 @@
+import { sumOf } from '../codec/arrays.js';
+import { joinBytes, lengthOf, type Pieces } from '../codec/bytes.js';
 import { decode, type Decoded, type DecodeTask } from '../formats/decode.js';
 import type { Folder } from '../io/folder.js';
 import { unpack } from '../model/packing.js';
-import { runWriteJob, type JobRunner, type WriteJob } from '../tslsm/write-job.js';
+import { inputRows, runWriteJob, type JobRunner, type WriteJob } from '../tslsm/write-job.js';
 import { WorkerPool } from './pool.js';
+import { SharedBuffers } from './shared-buffers.js';
 
 /** Below these, the work takes less time than handing it over does, let alone starting a thread. */
 const MIN_WORKER_BODY_BYTES = 32 * 1024;
 const MIN_WORKER_ROWS = 2000;
 
+export interface Decoding {
+  readonly result: Promise<Decoded>;
+  /** To be called once the result has settled and is no longer needed. */
+  release(): void;
+}
+
 /** The stages that do the heavy work, wherever they run. */
 export interface Stages {
-  /** The body is given up: it may be moved to another thread. */
-  readonly decode: (task: DecodeTask) => Promise<Decoded>;
-  readonly runFlush: JobRunner;
-  readonly runCompaction: JobRunner;
+  /** Is done with the body when it returns. */
+  readonly decode: (body: Pieces, task: Omit<DecodeTask, 'body'>) => Decoding;
+  readonly runJob: JobRunner;
   close(): Promise<void>;
 }
 
 export function inlineStages(folder: Folder): Stages {
-  const run: JobRunner = (job) => runWriteJob(job, folder);
   return {
-    decode: (task) => new Promise((resolve) => resolve(decode(task))),
-    runFlush: run,
-    runCompaction: run,
+    decode: (body, task) => ({
+      result: new Promise((resolve) => resolve(decode({ ...task, body: joinBytes(body) }))),
+      release() {},
+    }),
+    runJob: (job) => runWriteJob(job, folder),
     close: () => Promise.resolve(),
   };
 }
 
-/** Flush and compaction have a thread each, so that a long compaction never keeps a full memtable waiting. */
 export function threadedStages(folder: Folder, path: string, decoders: number): Stages {
   const inline = inlineStages(folder);
-  const pools = [new WorkerPool(decoders), new WorkerPool(1), new WorkerPool(1)];
-  const [decoding, flushing, compacting] = pools;
-  const runOn =
-    (pool: WorkerPool): JobRunner =>
-    (job) =>
-      rowsOf(job) < MIN_WORKER_ROWS ? inline.runFlush(job) : pool.run({ kind: 'write', job, folder: path });
+  const buffers = new SharedBuffers();
+  const decoding = new WorkerPool(decoders);
+  // One flush and one compaction may run at once, so a long compaction never keeps a full memtable waiting.
+  const writing = new WorkerPool(2);
   return {
-    async decode(task) {
-      if (task.body.length < MIN_WORKER_BODY_BYTES) return inline.decode(task);
-      const isWhole = task.body.length === task.body.buffer.byteLength;
-      const body = isWhole ? task.body : new Uint8Array(task.body);
-      return unpack<Decoded>(await decoding.run({ kind: 'decode', ...task, body }, [body.buffer as ArrayBuffer]));
+    decode(body, task) {
+      if (lengthOf(body) < MIN_WORKER_BODY_BYTES) return inline.decode(body, task);
+      const buffer = buffers.take(lengthOf(body));
+      const packed = decoding.run<Uint8Array>({
+        kind: 'decode',
+        ...task,
+        body: joinBytes(body, buffer),
+      });
+      return { result: packed.then(unpack<Decoded>), release: () => buffers.give(buffer) };
     },
-    runFlush: runOn(flushing),
-    runCompaction: runOn(compacting),
-    close: async () => void (await Promise.all(pools.map((pool) => pool.close()))),
+    runJob: (job) =>
+      rowsOf(job) < MIN_WORKER_ROWS ? inline.runJob(job) : writing.run({ kind: 'write', job, folder: path }),
+    close: async () => void (await Promise.all([decoding.close(), writing.close()])),
   };
 }
 
 /** A table's fixed costs weigh about as much as a hundred rows. */
-function rowsOf({ merges }: WriteJob): number {
-  const counts = merges.flatMap(({ input }) =>
-    'pages' in input ? input.pages.map(({ times }) => times.length) : input.sections.map(({ section }) => section.rows),
-  );
-  return counts.reduce((sum, count) => sum + count + 100, 0);
-}
+const rowsOf = ({ merges }: WriteJob): number => sumOf(merges, (merge) => inputRows(merge) + 100);

@@ -1,5 +1,6 @@
 /** The entry of every worker thread. It is given one task at a time. */
 import { parentPort, type MessagePort } from 'node:worker_threads';
+import { joinBytes } from '../codec/bytes.js';
 import { decode } from '../formats/decode.js';
 import { DiskFolder } from '../io/disk-folder.js';
 import { asVarveError } from '../model/errors.js';
@@ -10,10 +11,9 @@ import type { Reply, Task } from './tasks.js';
 const port = parentPort as MessagePort;
 
 async function perform(task: Task): Promise<void> {
-  if (task.kind === 'decode') {
-    const result = pack(decode(task));
-    return port.postMessage({ result } satisfies Reply, [result.buffer]);
-  }
+  // The batch goes back in the buffer that the body came in.
+  if (task.kind === 'decode')
+    return port.postMessage({ result: joinBytes(pack(decode(task)), task.body.buffer) } satisfies Reply);
   const folder = new DiskFolder(task.folder);
   const result = await runWriteJob(task.job, folder).finally(() => folder.close());
   port.postMessage({ result } satisfies Reply);

@@ -1,5 +1,5 @@
-import { createRequire } from 'node:module';
 import type * as Re2 from 're2js';
+import { requirePackage } from '../../codec/commonjs.js';
 import type { Matcher } from '../ast.js';
 
 export type TextTest = (text: string) => boolean;
@@ -28,7 +28,7 @@ function like(pattern: string): TextTest {
 
 function matches(pattern: string): TextTest {
   // Loaded only now, since it is large and most queries have no pattern.
-  const { RE2JS } = createRequire(import.meta.url)('re2js') as typeof Re2;
+  const { RE2JS } = requirePackage<typeof Re2>('re2js');
   const compiled = RE2JS.compile(pattern);
   return (text) => compiled.test(text);
 }

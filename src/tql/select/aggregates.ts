@@ -13,7 +13,7 @@ export interface AggregateInput {
   /** If the argument is just a field. */
   readonly field: FieldSchema | undefined;
   readonly constants: readonly Expression[];
-  number(index: number, what: string, min?: number, max?: number): number;
+  readonly number: (index: number, what: string, min?: number, max?: number) => number;
 }
 
 export interface Aggregate {

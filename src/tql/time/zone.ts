@@ -1,5 +1,5 @@
-import { createRequire } from 'node:module';
 import type * as Luxon from 'luxon';
+import { requirePackage } from '../../codec/commonjs.js';
 import { DAY, floorTo, MILLISECOND, MINUTE, SECOND } from '../../model/time.js';
 
 /** No zone has changed its offset twice within this. */
@@ -78,7 +78,7 @@ export function findZone(name: string): Zone | undefined {
   if (fixed) return new Zone(name, Number(`${fixed[1]}1`) * (Number(fixed[2]) * 60 + Number(fixed[3] ?? 0)) * MINUTE);
   if (zones.has(name)) return zones.get(name);
   // Loaded only now, since most queries name no zone.
-  const zone = new (createRequire(import.meta.url)('luxon') as typeof Luxon).IANAZone(name);
+  const zone = new (requirePackage<typeof Luxon>('luxon').IANAZone)(name);
   if (!zone.isValid) return undefined;
   if (zones.size === CACHED_ZONES) zones.clear();
   return zones.set(name, new Zone(name, (time) => Math.round(zone.offset(time / MILLISECOND) * 60) * SECOND)).get(name);

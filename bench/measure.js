@@ -1,0 +1,60 @@
+import { readdirSync, readFileSync, statSync } from 'node:fs';
+import { Agent, request } from 'node:http';
+import { join } from 'node:path';
+
+const CLOCK_TICKS_PER_SECOND = 100;
+const agent = new Agent({ keepAlive: true });
+
+/** Of all the process's threads, user and system. */
+export function cpuSeconds(pid) {
+  const fields = readFileSync(`/proc/${pid}/stat`, 'utf8').split(') ')[1].split(' ');
+  return (Number(fields[11]) + Number(fields[12])) / CLOCK_TICKS_PER_SECOND;
+}
+
+export const peakMemoryBytes = (pid) =>
+  1024 * Number(/VmHWM:\s+(\d+)/.exec(readFileSync(`/proc/${pid}/status`, 'utf8'))[1]);
+
+export const folderBytes = (folder) =>
+  readdirSync(folder, { recursive: true })
+    .map((name) => statSync(join(folder, name), { throwIfNoEntry: false }))
+    .reduce((sum, entry) => sum + (entry?.isFile() ? entry.size : 0), 0);
+
+export const median = (values) => values.toSorted((a, b) => a - b)[values.length >> 1];
+
+/** A POST if there is a body. Resolves with the answer's text, and rejects unless it is a success. */
+export function send(url, body) {
+  return new Promise((resolve, reject) => {
+    const sending = request(url, { method: body === undefined ? 'GET' : 'POST', agent }, (response) => {
+      const chunks = [];
+      response.on('data', (chunk) => chunks.push(chunk));
+      response.on('end', () => {
+        const text = Buffer.concat(chunks).toString();
+        if (response.statusCode < 300) resolve(text);
+        else reject(new Error(`${response.statusCode} from ${url}: ${text}`));
+      });
+    });
+    sending.on('error', reject).end(body);
+  });
+}
+
+/** On two connections. */
+export async function sendAll(url, bodies) {
+  const queue = bodies.values();
+  const connection = async () => {
+    for (const body of queue) await send(url, body);
+  };
+  await Promise.all([connection(), connection()]);
+}
+
+/** The median milliseconds of each contender, over rounds in which they take turns, after two rounds to warm up. */
+export async function race(contenders, rounds) {
+  const timings = contenders.map(() => []);
+  for (let round = -2; round < rounds; round++) {
+    for (const [index, run] of contenders.entries()) {
+      const start = performance.now();
+      await run();
+      if (round >= 0) timings[index].push(performance.now() - start);
+    }
+  }
+  return timings.map(median);
+}

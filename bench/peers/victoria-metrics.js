@@ -1,0 +1,40 @@
+import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { freePort, launch, waitFor } from '../../test/support/processes.js';
+import { folderBytes, send } from '../measure.js';
+import { debianProgram } from './debian.js';
+
+export async function startVictoriaMetrics(folder) {
+  const address = `127.0.0.1:${await freePort()}`;
+  const url = `http://${address}`;
+  const flags = [
+    `-httpListenAddr=${address}`,
+    `-storageDataPath=${folder}`,
+    '-retentionPeriod=100y',
+    '-search.disableCache',
+  ];
+  const server = launch(debianProgram('victoria-metrics', 'victoria-metrics'), flags);
+  await waitFor('VictoriaMetrics', () => send(`${url}/health`));
+
+  const isMerging = async () => /^vm_active_(force_)?merges.* [1-9]\d*$/m.test(await send(`${url}/metrics`));
+  return {
+    name: 'VictoriaMetrics',
+    pid: server.pid,
+    writeUrl: `${url}/write`,
+    async compact() {
+      await send(`${url}/internal/force_flush`);
+      await send(`${url}/internal/force_merge`);
+      await sleep(200);
+      await waitFor('the merge', async () => !(await isMerging()));
+    },
+    /** Its caches, which it saves when it stops, are left out. */
+    diskBytes: () => folderBytes(join(folder, 'data')) + folderBytes(join(folder, 'indexdb')),
+    /** Each point covers the `stepMs` before it, so the points are put one millisecond before each window's end. */
+    async queryRange(query, fromMs, toMs, stepMs) {
+      const [start, end] = [(fromMs + stepMs - 1) / 1000, (toMs - 1) / 1000];
+      const search = new URLSearchParams({ query, start, end, step: stepMs / 1000, nocache: 1 });
+      return JSON.parse(await send(`${url}/api/v1/query_range?${search}`)).data.result;
+    },
+    stop: () => server.stop(),
+  };
+}

@@ -1,0 +1,89 @@
+/**
+ * The one order used everywhere is by series, then by time. Values are read as they lie and scattered to their places:
+ * rows arrive roughly in time order, so that writes to one spot a series, where gathering would read all over memory.
+ */
+import { groupBy, sumOf } from '../codec/arrays.js';
+import { viewOf } from '../codec/bytes.js';
+import { cellLength, cellStart, copyValue, layEndToEnd } from '../codec/cells.js';
+import { mergeSort, radixOrder } from '../codec/sorting.js';
+import { ColumnBuilder } from './rows-builder.js';
+import { takeSparse } from './rows-take.js';
+import { rowCount, seriesEnd, type Column, type Rows } from './rows.js';
+
+/** All the parts' rows together, sorted. */
+export function sortRows(parts: readonly Rows[]): Rows {
+  if (parts.length === 1 && isSorted(parts[0])) return parts[0];
+  const firstRows = [0];
+  for (const part of parts) firstRows.push(firstRows[firstRows.length - 1] + rowCount(part));
+  const count = firstRows[parts.length];
+  const unsorted = new Uint32Array(count);
+  parts.forEach((part, index) => unsorted.set(part.series, firstRows[index]));
+
+  const order = radixOrder(unsorted);
+  const places = invert(order, new Int32Array(count));
+  const series = scatterIds(unsorted, places, new Uint32Array(count));
+  const times = new Float64Array(count);
+  parts.forEach((part, index) => scatter(part.times, places, firstRows[index], times));
+  const spare = { keys: new Float64Array(count), order: unsorted };
+  for (let from = 0, to = 0; from < count; from = to)
+    mergeSort({ keys: times, order }, spare, from, (to = seriesEnd(series, from)));
+  invert(order, places);
+
+  const pieces = parts.flatMap(({ columns }, index) =>
+    columns.map((column) => ({ column, firstRow: firstRows[index] })),
+  );
+  const columns = Array.from(groupBy(pieces, ({ column }) => column.field).values(), (ofField) =>
+    placeColumn(ofField, places),
+  );
+  return { series, times, columns };
+}
+
+function placeColumn(pieces: readonly { column: Column; firstRow: number }[], places: Int32Array): Column {
+  const { field, heap: hasHeap } = pieces[0].column;
+  const valueCount = sumOf(pieces, ({ column }) => column.values.length);
+  if (valueCount < places.length) {
+    const joined = new ColumnBuilder(field, hasHeap !== null, valueCount);
+    for (const { column, firstRow } of pieces) joined.append(column, firstRow);
+    const column = joined.build(places.length);
+    return takeSparse(column, column.rows as Uint32Array, places);
+  }
+  const values = new Float64Array(valueCount);
+  for (const { column, firstRow } of pieces) scatter(column.values, places, firstRow, values);
+  const heap = hasHeap && new Uint8Array(layEndToEnd(values));
+  if (heap) for (const { column, firstRow } of pieces) scatterBytes(column, places, firstRow, values, viewOf(heap));
+  return { field, values, heap, rows: null };
+}
+
+function scatterBytes(
+  { values, heap }: Column,
+  places: Int32Array,
+  firstRow: number,
+  cells: Float64Array,
+  into: DataView,
+): void {
+  const source = viewOf(heap as Uint8Array);
+  for (let row = 0; row < values.length; row++) {
+    copyValue(source, cellStart(values[row]), into, cellStart(cells[places[firstRow + row]]), cellLength(values[row]));
+  }
+}
+
+function isSorted({ series, times }: Rows): boolean {
+  for (let row = 1; row < series.length; row++) {
+    if (series[row] === series[row - 1] ? times[row] < times[row - 1] : series[row] < series[row - 1]) return false;
+  }
+  return true;
+}
+
+function invert(order: Uint32Array, places: Int32Array): Int32Array {
+  for (let place = 0; place < order.length; place++) places[order[place]] = place;
+  return places;
+}
+
+function scatter(values: Float64Array, places: Int32Array, firstRow: number, into: Float64Array): void {
+  for (let row = 0; row < values.length; row++) into[places[firstRow + row]] = values[row];
+}
+
+function scatterIds(ids: Uint32Array, places: Int32Array, into: Uint32Array): Uint32Array {
+  for (let row = 0; row < ids.length; row++) into[places[row]] = ids[row];
+  return into;
+}

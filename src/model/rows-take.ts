@@ -1,0 +1,53 @@
+/** Picking rows out. */
+import { radixOrder } from '../codec/sorting.js';
+import { rowCount, type Column, type Rows } from './rows.js';
+
+/** The rows whose indexes `order` lists, each at most once, in that order. Heaps are shared. */
+export function takeRows(rows: Rows, order: Uint32Array): Rows {
+  let places: Int32Array | undefined;
+  const columns = rows.columns.map((column) =>
+    column.rows
+      ? takeSparse(column, column.rows, (places ??= invert(order, rowCount(rows))))
+      : { field: column.field, values: gather(column.values, order), heap: column.heap, rows: null },
+  );
+  return {
+    series: gatherIndexes(rows.series, order),
+    times: gather(rows.times, order),
+    columns: columns.filter(({ values }) => values.length > 0),
+  };
+}
+
+/** The indexes below `count` that pass `test`. */
+export function indexesWhere(count: number, test: (index: number) => boolean): Uint32Array {
+  const passed = new Uint32Array(count);
+  let length = 0;
+  for (let index = 0; index < count; index++) if (test(index)) passed[length++] = index;
+  return passed.subarray(0, length);
+}
+
+export function gather(values: Float64Array, order: Uint32Array): Float64Array {
+  const taken = new Float64Array(order.length);
+  for (let i = 0; i < order.length; i++) taken[i] = values[order[i]];
+  return taken;
+}
+
+export function gatherIndexes(values: Uint32Array, order: Uint32Array): Uint32Array {
+  const taken = new Uint32Array(order.length);
+  for (let i = 0; i < order.length; i++) taken[i] = values[order[i]];
+  return taken;
+}
+
+/** Where each row goes, or -1. */
+function invert(order: Uint32Array, count: number): Int32Array {
+  const places = new Int32Array(count).fill(-1);
+  for (let i = 0; i < order.length; i++) places[order[i]] = i;
+  return places;
+}
+
+/** Costs what the column holds and not what the table does, which matters with thousands of rarely set fields. */
+export function takeSparse({ field, values, heap }: Column, rows: Uint32Array, places: Int32Array): Column {
+  const kept = indexesWhere(rows.length, (index) => places[rows[index]] >= 0);
+  const newRows = kept.map((index) => places[rows[index]]);
+  const order = radixOrder(newRows);
+  return { field, values: gather(values, gatherIndexes(kept, order)), heap, rows: gatherIndexes(newRows, order) };
+}
