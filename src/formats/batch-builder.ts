@@ -37,7 +37,7 @@ export class BatchBuilder {
       ? `there cannot be more than ${grouped(LIMITS.tables)} tables`
       : nameProblem('table', name);
     if (problem) throw new Malformed(problem, offset);
-    this.#tables.set(name, (table = new TableBuilder(name, this.#scanner)));
+    this.#tables.set(name, (table = new TableBuilder(name, this.#scanner, this)));
     return table;
   }
 
@@ -45,7 +45,7 @@ export class BatchBuilder {
   accept(table: TableBuilder, series: number, time: number): void {
     this.#scanner.checkText();
     if (Number.isNaN(time)) this.#isFullyTimed = false;
-    table.endRow(series, Number.isNaN(time) ? this.defaultTime : time, this.record);
+    table.endRow(series, Number.isNaN(time) ? this.defaultTime : time);
     if (this.rowsAreRecords) this.record++;
   }
 

@@ -40,6 +40,13 @@ export function hasMore(scanner: Scanner, close: number): boolean {
   return byte === COMMA;
 }
 
+/** Anything but another object after one on its line means that it was not all there is to the record. */
+export function checkRecordEnd(scanner: Scanner): void {
+  const { bytes } = scanner;
+  while (bytes[scanner.at] === SPACE || bytes[scanner.at] === TAB || bytes[scanner.at] === RETURN) scanner.at++;
+  if (bytes[scanner.at] !== NEWLINE && bytes[scanner.at] !== OPEN_BRACE) throw scanner.expected('the end of the line');
+}
+
 export function skipColon(scanner: Scanner): void {
   if (peek(scanner) !== COLON) throw scanner.expected('":" after the key');
   scanner.at++;

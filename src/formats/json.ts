@@ -4,7 +4,7 @@ import { quoted } from '../model/errors.js';
 import { isStorableTime, parseDateTime, TIME_SPAN_TEXT } from '../model/time.js';
 import type { BatchBuilder } from './batch-builder.js';
 import { DISPLACED_TIME, KeyReader, type Key } from './json-keys.js';
-import { CLOSE_BRACE, CLOSE_BRACKET, END_OF_INPUT, OPEN_BRACE, OPEN_BRACKET } from './json-syntax.js';
+import { checkRecordEnd, CLOSE_BRACE, CLOSE_BRACKET, END_OF_INPUT, OPEN_BRACE, OPEN_BRACKET } from './json-syntax.js';
 import {
   enter,
   hasMore,
@@ -88,11 +88,13 @@ export class JsonDecoder implements Decoder {
       this.#keys.startRecord();
       this.#timeKey = null;
       this.#readObject(this.#keys.root, depth);
+      if (depth === 1) checkRecordEnd(scanner);
       this.#batch.accept(this.#table, this.#table.series(), this.#readTime());
     } catch (error) {
       if (!(error instanceof Malformed) || (first !== OPEN_BRACE && depth === 1)) throw error;
       scanner.restartRecord();
       skipValue(scanner, depth);
+      if (depth === 1) checkRecordEnd(scanner);
       this.#batch.reject(error);
     }
   }

@@ -3,6 +3,7 @@ import { ByteTable, equalBytes } from '../codec/byte-table.js';
 import { fromUtf8 } from '../codec/bytes.js';
 import { quoted } from '../model/errors.js';
 import { sliceRows } from '../model/rows.js';
+import { floorTo, MICROSECOND_SHIFT } from '../model/time.js';
 import type { BatchBuilder } from './batch-builder.js';
 import {
   closesString,
@@ -65,6 +66,8 @@ export class LineProtocolDecoder implements Decoder {
     this.#scanner = scanner;
     this.#batch = batch;
     this.#options = options;
+    // As in InfluxDB, the time of arrival is only as fine as the body's precision.
+    batch.defaultTime = floorTo(batch.defaultTime, 10 ** Math.max(0, MICROSECOND_SHIFT[options.precision ?? 'us']));
   }
 
   decode(): void {
@@ -106,7 +109,7 @@ export class LineProtocolDecoder implements Decoder {
         rows: null,
       }));
       scanner.skipLines(run.starts[count], line + count - scanner.line);
-      table.addRows(sliceRows({ series: run.keys, times: run.times, columns }, 0, count), this.#batch.record, line);
+      table.addRows(sliceRows({ series: run.keys, times: run.times, columns }, 0, count), line);
       this.#batch.record += count;
       if (count < run.count) break;
     }

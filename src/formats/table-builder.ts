@@ -42,6 +42,7 @@ let stagedFields = 0;
 export class TableBuilder {
   readonly #table: string;
   readonly #scanner: Scanner;
+  readonly #batch: { readonly record: number };
   readonly #names = new Map<string, Name>();
   readonly #tags: Named[] = [];
   readonly #fields: BatchField[] = [];
@@ -51,7 +52,8 @@ export class TableBuilder {
   #lines = new Uint32Array(4);
   #begun = 0;
 
-  constructor(table: string, scanner: Scanner) {
+  constructor(table: string, scanner: Scanner, batch: { readonly record: number }) {
+    this.#batch = batch;
     this.#table = table;
     this.#scanner = scanner;
   }
@@ -89,7 +91,7 @@ export class TableBuilder {
     }
     if (++stagedTags > LIMITS.tagsPerTable)
       throw new Malformed(`a row cannot have more than ${LIMITS.tagsPerTable} tags`, offset);
-    if (name.tag < 0) name.tag = this.#tags.push({ name: name.text, at: this.#scanner.locate(offset) }) - 1;
+    if (name.tag < 0) name.tag = this.#tags.push(this.#firstUse(name, offset)) - 1;
     stagedKey.varint(name.tag);
     stagedKey.blob(bytes, start, end);
   }
@@ -125,29 +127,29 @@ export class TableBuilder {
     return stagedColumns.slice(0, stagedFields).map(({ field }) => ({ field, type: this.#fields[field].type }));
   }
 
-  endRow(series: number, time: number, record: number): void {
+  endRow(series: number, time: number): void {
     const row = this.#rows.addRow(series, time);
     for (let field = 0; field < stagedFields; field++) stagedColumns[field].push(row, stagedValues[field]);
     if (row === this.#records.length) {
       this.#records = withRoom(this.#records, row + 1);
       this.#lines = withRoom(this.#lines, row + 1);
     }
-    this.#records[row] = record;
+    this.#records[row] = this.#batch.record;
     this.#lines[row] = this.#scanner.recordLine;
   }
 
   /** Adds rows of one line each, with this batch's numbers for series and fields. */
-  addRows(rows: Rows, firstRecord: number, firstLine: number): void {
+  addRows(rows: Rows, firstLine: number): void {
     const first = this.#rows.count;
     this.#rows.append(rows);
     // A body that starts with a long run mostly goes on that way.
-    if (first < LONG_RUN_ROWS && rowCount(rows) >= LONG_RUN_ROWS && firstRecord === first) {
+    if (first < LONG_RUN_ROWS && rowCount(rows) >= LONG_RUN_ROWS && this.#batch.record === first) {
       this.#rows.expect((1.05 * this.#scanner.end) / this.#scanner.at);
     }
     this.#records = withRoom(this.#records, this.#rows.count);
     this.#lines = withRoom(this.#lines, this.#rows.count);
     for (let row = 0; row < rowCount(rows); row++) {
-      this.#records[first + row] = firstRecord + row;
+      this.#records[first + row] = this.#batch.record + row;
       this.#lines[first + row] = firstLine + row;
     }
   }
@@ -165,6 +167,10 @@ export class TableBuilder {
     };
   }
 
+  #firstUse(name: Name, offset: number): Named {
+    return { name: name.text, at: this.#scanner.locate(offset), record: this.#batch.record };
+  }
+
   #use(name: Name, offset: number): void {
     if (name.usedIn === this.#begun) throw new Malformed(`${quoted(name.text)} is given twice`, offset);
     name.usedIn = this.#begun;
@@ -177,7 +183,7 @@ export class TableBuilder {
   }
 
   #newColumn(name: Name, type: ValueType, offset: number): ColumnBuilder {
-    const field = this.#fields.push({ name: name.text, type, at: this.#scanner.locate(offset) }) - 1;
+    const field = this.#fields.push({ ...this.#firstUse(name, offset), type }) - 1;
     return this.#rows.column(field, type === 'string');
   }
 }

@@ -6,6 +6,7 @@ import type { ValueType } from './schema.js';
 export interface Named {
   readonly name: string;
   readonly at: Position;
+  readonly record: number;
 }
 
 /** A body that gives one name two types has two fields of that name; the commit keeps the one that fits. */

@@ -33,7 +33,7 @@ export class ColumnBuilder {
     const index = this.#count++;
     if (index === this.#values.length) this.#values = withRoom(this.#values, index + 1);
     this.#values[index] = value;
-    if (row !== index) this.#listRows(index, index + 1)[index] = row;
+    if (row !== index || this.#rows) this.#listRows(index, index + 1)[index] = row;
   }
 
   /** Appends a column of `length` rows, the first of which becomes `firstRow`. */
@@ -43,7 +43,7 @@ export class ColumnBuilder {
     const target = (this.#values = withRoom(this.#values, end));
     if (heap) appendCells(this.heap, heap, values, target.subarray(start, end));
     else target.set(values, start);
-    if (!rows && firstRow === start) return;
+    if (!rows && !this.#rows && firstRow === start) return;
     const listed = this.#listRows(start, end);
     for (let i = 0; i < values.length; i++) listed[start + i] = firstRow + (rows ? rows[i] : i);
   }

@@ -163,10 +163,11 @@ class Sifter {
     if (conflicts.size === 0) return batch;
     this.rejected += conflicts.size;
     for (const row of Uint32Array.from(conflicts.keys()).sort().subarray(0, LIMITS.listedErrors)) {
-      const { code, cause, at } = conflicts.get(row) as Conflict;
-      const line = batch.lines[row];
-      const isFirstUse = at && at.line >= line && at.line < (batch.lines[row + 1] ?? Infinity);
-      this.errors.push({ ...errorAt(code, isFirstUse ? at : { line }, cause).toJSON(), record: batch.records[row] });
+      const { code, cause, firstUse } = conflicts.get(row) as Conflict;
+      const [record, line] = [batch.records[row], batch.lines[row]];
+      // Only a name's first use knows its column.
+      const at = firstUse?.record === record && firstUse.at.line >= line ? firstUse.at : { line };
+      this.errors.push({ ...errorAt(code, at, cause).toJSON(), record });
     }
     return filterBatch(batch, (row) => !conflicts.has(row));
   }

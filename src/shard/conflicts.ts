@@ -1,15 +1,14 @@
 /** Finds the rows of a batch that a table cannot take. */
 import { forEachTag } from '../model/batch-filter.js';
 import type { Named, TableBatch } from '../model/batch.js';
-import { grouped, quoted, type ErrorCode, type Position } from '../model/errors.js';
+import { grouped, quoted, type ErrorCode } from '../model/errors.js';
 import { LIMITS } from '../model/limits.js';
 import type { FieldSchema, TableSchema, ValueType } from '../model/schema.js';
 
 export interface Conflict {
   readonly code: ErrorCode;
   readonly cause: string;
-  /** Of its first occurrence in the body. */
-  readonly at?: Position;
+  readonly firstUse?: Named;
 }
 
 /** By row; empty if all rows are fine. */
@@ -33,17 +32,18 @@ export function schemaConflicts(batch: TableBatch, table: TableSchema, learns: b
   for (const tag of table.tags) roles.set(tag, 'tag');
   const room = { tags: LIMITS.tagsPerTable - table.tags.length, fields: LIMITS.fieldsPerTable - table.fields.length };
 
-  const check = ({ name, at }: Named, role: Role): Conflict | undefined => {
+  const check = (firstUse: Named, role: Role): Conflict | undefined => {
+    const { name } = firstUse;
     const known = roles.get(name);
     if (known && !fits(known, role)) {
       const cause = `${quoted(name)} is ${describe(known)} of table ${quoted(table.name)}, but is written as ${describe(role)}`;
-      return { code: 'type_conflict', cause, at };
+      return { code: 'type_conflict', cause, firstUse };
     }
     if (known || !learns) return undefined;
     const kind = role === 'tag' ? 'tags' : 'fields';
     if (room[kind]-- <= 0) {
       const cause = `${quoted(name)} would give table ${quoted(table.name)} more than ${grouped(LIMITS[`${kind}PerTable`])} ${kind}`;
-      return { code: 'limit_exceeded', cause, at };
+      return { code: 'limit_exceeded', cause, firstUse };
     }
     roles.set(name, role);
     return undefined;
@@ -52,7 +52,12 @@ export function schemaConflicts(batch: TableBatch, table: TableSchema, learns: b
   const uses = [
     ...batch.tags.map((named, index) => ({ named, index, role: 'tag' as const })),
     ...batch.fields.map((named, index) => ({ named, index, role: named.type })),
-  ].sort(({ named: a }, { named: b }) => a.at.line - b.at.line || a.at.column - b.at.column);
+  ];
+  if (learns && uses.some(({ named }) => !roles.has(named.name))) {
+    const { tags, fields } = firstRows(batch);
+    const firstRow = ({ role, index }: (typeof uses)[number]): number => (role === 'tag' ? tags : fields)[index];
+    uses.sort((a, b) => firstRow(a) - firstRow(b));
+  }
   const byTag = new Map<number, Conflict>();
   const byField = new Map<number, Conflict>();
   for (const { named, index, role } of uses) {
@@ -69,6 +74,16 @@ export function schemaConflicts(batch: TableBatch, table: TableSchema, learns: b
     for (let i = 0; conflict && i < values.length; i++) conflicts.set(rows ? rows[i] : i, conflict);
   }
   return conflicts;
+}
+
+/** The first row that has each of the batch's tags and fields. */
+function firstRows({ tags, fields, keys, rows }: TableBatch): { tags: number[]; fields: number[] } {
+  const first = { tags: tags.map(() => Infinity), fields: fields.map(() => Infinity) };
+  for (const column of rows.columns) first.fields[column.field] = column.rows?.[0] ?? 0;
+  const byKey = new Map<number, number>();
+  rows.series.forEach((key, row) => byKey.has(key) || byKey.set(key, row));
+  forEachTag(keys, (key, tag) => (first.tags[tag] = Math.min(first.tags[tag], byKey.get(key) ?? Infinity)));
+  return first;
 }
 
 /** The rows whose series key has a conflict. */

@@ -59,10 +59,12 @@ function planWidth(sections: readonly Section[], level: number, goal: Compaction
     if (!narrowerUs || bytesOf(members) <= goal.partitionBytes) return planPartition(members, partitionUs, goal);
     const isWide = ({ minTime, maxTime }: Section): boolean =>
       Math.floor(minTime / narrowerUs) !== Math.floor(maxTime / narrowerUs);
+    const mustSplit = (wide: Section): boolean =>
+      wide.isLate ||
+      sectionBytes(wide) > goal.partitionBytes ||
+      members.some((other) => other !== wide && overlap(wide, other));
     const splits = members
-      .filter(
-        (wide) => isWide(wide) && (wide.isLate || members.some((other) => other !== wide && overlap(wide, other))),
-      )
+      .filter((section) => isWide(section) && mustSplit(section))
       .map((wide) => ({ sections: [wide], partitionUs: narrowerUs, isLate: wide.isLate }));
     if (splits.length > 0) return splits;
     const narrow = members.filter((section) => !isWide(section));

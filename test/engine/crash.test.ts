@@ -1,0 +1,199 @@
+import { describe, expect, test } from 'vitest';
+import { VarveError } from '../../src/index.js';
+import { Random } from '../support/random.js';
+import { replayable, seeds } from '../support/seed.js';
+import { SimDisk } from '../support/sim-folder.js';
+import { openSim, settle } from '../support/sim.js';
+
+const SETTINGS = { memtableBytes: 12_000, partitionBytes: 3000 };
+const TABLES = ['a', 'b', 'folded'];
+const SOURCES = ['s0', 's1'];
+
+/** Writes numbered batches, each to all tables and with a series and a field of its own, and checks what survives. */
+class Workload {
+  /** By batch: its size, source and offset, and whether it is known to be stored. */
+  batches = [];
+  /** Per source, the batch that must be sent again before any other. */
+  #unconfirmed = new Map();
+  #nextOffsets = new Map();
+  #random;
+
+  constructor(random) {
+    this.#random = random;
+  }
+
+  async send(db, source) {
+    let batch = source && this.#unconfirmed.get(source);
+    if (!batch) {
+      const [id, size] = [this.batches.length, this.#random.between(1, 12)];
+      const time = () => 1_700_000_000 + (this.#random.chance(0.2) ? -this.#random.below(200_000) : id * 1000);
+      const lines = TABLES.flatMap((table) =>
+        Array.from({ length: size }, () => `${table},batch=${id} one=1,f${id % 7}="x" ${time()}`),
+      );
+      batch = {
+        id,
+        size,
+        body: lines.join('\n'),
+        source,
+        offset: source && (this.#nextOffsets.get(source) ?? 0),
+        isStored: false,
+      };
+      this.batches.push(batch);
+      if (source) this.#unconfirmed.set(source, batch);
+      if (source) this.#nextOffsets.set(source, batch.offset + lines.length);
+    }
+    await db.ingest(batch.body, { source, offset: batch.offset });
+    batch.isStored = true;
+    this.#unconfirmed.delete(source);
+  }
+
+  async step(db) {
+    const actions = [...SOURCES, undefined].map((source) => () => this.send(db, source));
+    const background = [() => db.query('flush'), () => db.query('compact'), () => this.#createAndDrop(db)];
+    const chosen = [...this.#random.some(actions, 0.7), ...this.#random.some(background, 0.12)];
+    for (const outcome of await Promise.allSettled(chosen.map((act) => act()))) {
+      if (outcome.status === 'rejected') expectStorageError(outcome.reason);
+    }
+  }
+
+  async #createAndDrop(db) {
+    await db.ingest('scratch,k=v x=1 1');
+    await db.query('drop table if exists scratch');
+  }
+
+  /** Every acknowledged batch is there once, any other wholly or not at all, and offsets say just what is there. */
+  async verify(db) {
+    const known = (await db.rows('show tables')).map(([name]) => name);
+    const columns = known.includes('a') ? TABLES : [];
+    const counts = await Promise.all(
+      columns.map((table) => db.rows(`select count(*), sum(one) from ${table} group by batch`)),
+    );
+    if (!known.includes('a')) expect(await db.rows('select count(*) from folded')).toEqual([[0]]);
+    for (const ofTable of counts) expect(ofTable).toEqual(counts[0]);
+    const found = new Map((counts[0] ?? []).map(([id, ...totals]) => [Number(id), totals]));
+    const offsets = new Map();
+    for (const batch of this.batches) {
+      if (batch.isStored || found.has(batch.id))
+        expect(found.get(batch.id), `batch ${batch.id}`).toEqual([batch.size, batch.size]);
+      // What a query has seen may never go away again.
+      batch.isStored ||= found.has(batch.id);
+      if (batch.isStored && batch.source) offsets.set(batch.source, batch.offset + TABLES.length * batch.size - 1);
+    }
+    expect(new Map((await db.rows('show sources')).map(([source, offset]) => [source, offset]))).toEqual(offsets);
+  }
+}
+
+function expectStorageError(error) {
+  if (!(error instanceof VarveError) || !['storage_error', 'sync_failed'].includes(error.code)) throw error;
+}
+
+async function start(seed) {
+  const random = new Random(seed);
+  const disk = new SimDisk(random);
+  const db = await openSim(disk, SETTINGS);
+  await db.query('create table folded with resolution = 1m');
+  return { random, disk, db, workload: new Workload(random) };
+}
+
+async function finish(disk, db, workload) {
+  for (const source of SOURCES) await workload.send(db, source);
+  await db.query('compact');
+  await workload.verify(db);
+  await db.close();
+  const reopened = await openSim(disk, SETTINGS);
+  await workload.verify(reopened);
+  const { files } = await reopened.database.shard.verify();
+  expect([...disk.files.keys()].filter((name) => name.endsWith('.table'))).toHaveLength(files);
+  await reopened.close();
+}
+
+async function randomFaults(seed) {
+  const started = await start(seed);
+  const { random, disk, workload } = started;
+  let { db } = started;
+  for (let life = 0; life < 8; life++) {
+    const [failRate, crashRate] = [random.pick([0, 0.01, 0.05]), random.pick([0.002, 0.02])];
+    disk.fault = () => (random.chance(crashRate) ? 'crash' : random.chance(failRate) ? 'fail' : undefined);
+    for (let step = 0; step < 15 && !disk.isDown; step++) {
+      if (random.chance(0.15)) disk.capacityBytes = random.pick([Infinity, disk.usedBytes + random.below(3000)]);
+      await workload.step(db);
+      if (random.chance(0.1)) db.clock.advance(10 * 60_000);
+    }
+    // Recovery is crashed too, until it gets through.
+    for (db = null; !db;) {
+      if (random.chance(0.7)) disk.cutPower();
+      else disk.kill();
+      await settle();
+      db = await openSim(disk, SETTINGS).catch(expectStorageError);
+    }
+    disk.fault = () => undefined;
+    disk.capacityBytes = Infinity;
+    await workload.verify(db);
+  }
+  await finish(disk, db, workload);
+}
+
+test.each(seeds(30))('random faults lose and repeat nothing, seed %i', (seed) =>
+  replayable('test/engine/crash.test.ts', seed, () => randomFaults(seed)),
+);
+
+describe.each(['crash', 'fail'])('a %s at each operation in turn', (fault) => {
+  test('loses and repeats nothing', async () => {
+    let target = 0;
+    for (let wasHit = true; wasHit; target++) {
+      const { disk, db, workload } = await start(7);
+      const first = disk.operations;
+      disk.fault = () => (disk.operations === first + target + 1 ? fault : undefined);
+      for (let step = 0; step < 6; step++) {
+        await workload.step(db);
+        await db.query(step % 3 === 2 ? 'compact' : 'flush').catch(expectStorageError);
+      }
+      await settle();
+      wasHit = disk.operations > first + target;
+      disk.fault = () => undefined;
+      disk.cutPower();
+      const recovered = await openSim(disk, SETTINGS);
+      await workload.verify(recovered);
+      await finish(disk, recovered, workload);
+    }
+    expect(target).toBeGreaterThan(150);
+  });
+
+  test('while a folder is first made leaves one that opens', async () => {
+    for (let target = 1; target <= 20; target++) {
+      const disk = new SimDisk(new Random(target));
+      disk.fault = () => (disk.operations === target ? fault : undefined);
+      await openSim(disk).catch(expectStorageError);
+      disk.fault = () => undefined;
+      disk.cutPower();
+      expect(await (await openSim(disk)).rows('show version')).toEqual([[0]]);
+    }
+  });
+});
+
+test('a full disk refuses writes, keeps answering, and takes them again once there is room', async () => {
+  const db = await openSim();
+  await db.ingest('m v=1 1');
+  db.disk.capacityBytes = db.disk.usedBytes + 30;
+  await expect(db.ingest('m,new=tag v=2 2', { source: 's', offset: 0 })).rejects.toMatchObject({
+    code: 'storage_error',
+    message: expect.stringContaining('ENOSPC'),
+  });
+  await expect(db.query('flush')).rejects.toMatchObject({ code: 'storage_error' });
+  expect(await db.rows('select * from m')).toEqual([['1970-01-01T00:00:01.000Z', 1]]);
+  db.disk.capacityBytes = Infinity;
+  expect(await db.ingest('m,new=tag v=2 2', { source: 's', offset: 0 })).toMatchObject({ written: 1 });
+  await db.query('flush');
+  db.disk.cutPower();
+  expect(await (await openSim(db.disk)).rows('select sum(v) from m')).toEqual([[3]]);
+});
+
+test('a failed sync stops writes for good, though the next sync would succeed', async () => {
+  const db = await openSim();
+  await db.ingest('m v=1 1');
+  db.disk.fault = (kind) => (kind === 'sync' ? 'fail' : undefined);
+  await expect(db.ingest('m v=2 2')).rejects.toMatchObject({ code: 'sync_failed' });
+  db.disk.fault = () => undefined;
+  await expect(db.ingest('m v=4 3')).rejects.toThrow('writes are stopped until Varve is restarted');
+  expect(await db.rows('select sum(v) from m')).toEqual([[1]]);
+});

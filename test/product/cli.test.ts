@@ -1,0 +1,130 @@
+import { existsSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { gzipSync } from 'node:zlib';
+import { expect, test } from 'vitest';
+import { varve } from '../support/processes.js';
+import { temporaryFolder, testServer } from '../support/temporary.js';
+
+/** A scratch folder with these files, and the command run in it against `data`. */
+function workspace(files = {}) {
+  const cwd = temporaryFolder();
+  for (const [name, contents] of Object.entries(files)) writeFileSync(join(cwd, name), contents);
+  const run = (args, input?) => varve([...args, '--data', 'data'], { cwd, input });
+  return { cwd, run, csv: async (tql) => (await run(['query', '--format', 'csv', tql])).stdout };
+}
+
+test('import detects formats and encodings, and names a JSON table after its file', async () => {
+  const { run, csv } = workspace({
+    'a.txt': 'm v=1 1\r\n',
+    'b.lp.gz': gzipSync(Buffer.from('\ufeffm v=2 2', 'utf16le')),
+    'events.jsonl': '{"at":3,"host":"é","user":"u","v":4}\n',
+  });
+  expect(
+    await run(['import', 'a.txt', 'b.lp.gz', 'events.jsonl', '-', '--tags', 'host', '--time-field', 'at'], 'm v=8 4'),
+  ).toEqual({
+    code: 0,
+    stdout: '',
+    stderr: ['a.txt', 'b.lp.gz', 'events.jsonl', 'standard input'].map((name) => `${name}: 1 row written\n`).join(''),
+  });
+  expect(await csv('select sum(v) from m')).toBe('sum(v)\n11\n');
+  expect(await csv('select * from events')).toBe('time,host,user,v\n1970-01-01T00:00:03.000Z,é,u,4\n');
+});
+
+test('a large import names the line that stops it, and with a source goes on from there', async () => {
+  const lines = Array.from({ length: 300_000 }, (_, i) => `m,host=a-long-host-name v=1,s="two\nlines" ${i}`);
+  const { cwd, run, csv } = workspace({ 'big.lp': lines.with(290_000, 'm v=oops').join('\n') });
+  const failed = await run(['import', 'big.lp', '--source', 'big']);
+  expect(failed).toMatchObject({
+    code: 1,
+    stderr: expect.stringMatching(/big.lp: line 580001, column 5: .*\nIts first [\d,]+ rows were stored/),
+  });
+  writeFileSync(join(cwd, 'big.lp'), lines.join('\n'));
+  expect((await run(['import', 'big.lp', '--source', 'big'])).stderr).toMatch(/rows written, [\d,]+ duplicates/);
+  expect(await csv('select count(*), distinct(s) from m')).toBe('count(*),distinct(s)\n300000,1\n');
+});
+
+test('query prints a table, JSON or the place of an error, embedded and by URL', async () => {
+  const { url } = await testServer();
+  await varve(['import', '-', '--url', url], { input: 'm,host=a v=1.5,s="\u001b[31m\n" 1\nm,host=bb v=20 2' });
+  expect((await varve(['query', '--url', url, 'select host, v, s from m'])).stdout).toBe(
+    ['host    v  s', '----  ---  ----------', 'a     1.5  \\x1b[31m\\n', 'bb     20  null', ''].join('\n'),
+  );
+  expect(JSON.parse((await varve(['query', '--url', url, '--format', 'json', 'select v from m'])).stdout).rows).toEqual(
+    [[1.5], [20]],
+  );
+  expect(await varve(['query', '--url', url, 'select hots from m'])).toEqual({
+    code: 1,
+    stdout: '',
+    stderr: 'varve: line 1, column 8: unknown column "hots"; did you mean "host"?\n  select hots from m\n         ^\n',
+  });
+});
+
+test('the shell runs statements from a pipe until one fails', async () => {
+  const { run } = workspace();
+  const input =
+    "create table t (v number); -- a comment; with a semicolon\nselect count(*) as `a;b`\nfrom t where ';' = ';';\nnonsense;\nshow version;";
+  expect(await run(['query', '--format', 'csv'], input)).toMatchObject({ code: 1, stdout: '"a;b"\n0\n' });
+});
+
+test('wrong usage exits 2, and failure 1 with the cause', async () => {
+  const { cwd, run } = workspace();
+  for (const args of [
+    [],
+    ['nope'],
+    ['serve'],
+    ['query', 'show tables'],
+    ['import', '--data', 'd'],
+    ['serve', '--data', 'd', '--port', 'x'],
+    ['query', '--data', 'd', '--url', 'u'],
+  ]) {
+    expect((await varve(args, { cwd })).code, args.join(' ')).toBe(2);
+  }
+  expect((await varve(['--help'])).code).toBe(0);
+  expect(await run(['query', 'show tables'])).toMatchObject({
+    code: 1,
+    stderr: 'varve: there is no data folder at data\n',
+  });
+  expect(existsSync(join(cwd, 'data'))).toBe(false);
+  expect(await run(['import', 'absent.lp'])).toMatchObject({
+    code: 1,
+    stderr: expect.stringMatching(/^varve: absent.lp: cannot be read: ENOENT/),
+  });
+});
+
+test.each([
+  [
+    'connectors:\n  - type: kafka\n    brokers: [127.0.0.1:1]\n    topcs: [t]',
+    'line 4, column 12: connectors[0].topcs: there is no such setting',
+  ],
+  [
+    'connectors:\n  - { type: kafka, topics: [t], brokers: ["${VARVE_UNSET}"] }',
+    'line 2, column 43: connectors[0].brokers[0]: the environment variable VARVE_UNSET is not set',
+  ],
+  ['settings:\n  cacheBytes: -1', 'line 2, column 15: settings.cacheBytes: Too small'],
+  ['a: [', 'line 1, column 5: '],
+])('a bad config stops the server at the start: %j', async (config, message) => {
+  const { run } = workspace({ 'varve.yaml': config });
+  expect(await run(['serve', '--port', '0', '--config', 'varve.yaml'])).toMatchObject({
+    code: 1,
+    stderr: expect.stringContaining(`varve.yaml, ${message}`),
+  });
+});
+
+test('a flipped byte in any file on a real disk is named by verify and by query', async () => {
+  const { cwd, run } = workspace({
+    'm.lp': Array.from({ length: 5000 }, (_, i) => `m,h=${i % 5} v=${(i * i) % 1009} ${i}`).join('\n'),
+  });
+  await run(['import', 'm.lp']);
+  expect(await run(['verify'])).toMatchObject({ code: 0, stdout: expect.stringMatching(/^ok/) });
+  const names = readdirSync(join(cwd, 'data')).filter((name) => name !== 'LOCK');
+  expect(names).toHaveLength(4);
+  for (const name of names) {
+    const path = join(cwd, 'data', name);
+    const bytes = readFileSync(path);
+    writeFileSync(path, bytes.with(bytes.length >> 1, bytes[bytes.length >> 1] ^ 1));
+    for (const args of [['verify'], ['query', 'select sum(v) from m']]) {
+      expect(await run(args)).toMatchObject({ code: 1, stderr: expect.stringContaining(`${name} is damaged`) });
+    }
+    writeFileSync(path, bytes);
+  }
+});

@@ -1,0 +1,84 @@
+// Real public files, which are not part of the project.
+import { existsSync, readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { open } from 'varvedb';
+import { describe, expect, test } from 'vitest';
+import { decodePlain } from '../support/batches.js';
+import { SHARED_DATA } from '../support/paths.js';
+import { varve } from '../support/processes.js';
+import { temporaryFolder } from '../support/temporary.js';
+
+const isPresent = existsSync(SHARED_DATA);
+if (!isPresent)
+  console.warn('Skipping the checks on public sample files: there is no ../shared/data beside the checkout.');
+
+const sample = (name) => join(SHARED_DATA, name);
+
+/** The cases where Varve differs on purpose. docs/ingest.md lists them. */
+const DIFFERENCES = {
+  'cpu value=1 9223372036854775806': 'error',
+  '\tm v=1': 'rows',
+};
+
+describe.skipIf(!isPresent)('public sample files', () => {
+  test.each([
+    ['air-sensor-data.lp', 'airSensors', 6],
+    ['bird-migration.line', 'migration', 3],
+  ])('%s imports with every time, tag and value right', async (name, table, digitsBelowMs) => {
+    const [file, data] = [sample(`line-protocol/${name}`), temporaryFolder()];
+    expect((await varve(['import', file, '--data', data])).code).toBe(0);
+    const expected = readFileSync(file, 'utf8')
+      .trim()
+      .split(/\r?\n/)
+      .map((line) => {
+        const [key, fields, time] = line.split(' ');
+        const valuesOf = (pairs) => pairs.split(',').map((pair) => pair.split('=')[1]);
+        return [
+          new Date(Number(time.slice(0, -digitsBelowMs))).toISOString(),
+          ...valuesOf(key).slice(1),
+          ...valuesOf(fields).map(Number),
+        ];
+      });
+    const db = await open(data);
+    const { rows } = await db.query(`select * from ${table}`);
+    const monthly = await db.query(`select count(*) from ${table} window by 1mo`);
+    await db.close();
+    expect(rows.map(String).sort()).toEqual(expected.map(String).sort());
+    expect(rows.map(([time]) => time)).toEqual(expected.map(([time]) => time).sort());
+    for (const [start, count] of monthly.rows)
+      expect(count).toBe(expected.filter(([time]) => time.startsWith(start.slice(0, 7))).length);
+  });
+
+  test("InfluxData's decode cases pass, but for the listed differences", () => {
+    // Times are too long for JSON.parse, so they are read as text.
+    const text = readFileSync(sample('line-protocol/decode-cases.json'), 'utf8').replace(
+      /("(?:time|defaultTime)": )(-?\d+)/g,
+      '$1"$2"',
+    );
+    const microseconds = (nanoseconds) => Number(BigInt(nanoseconds) / 1000n);
+    const differing = {};
+    for (const { input, output } of JSON.parse(text)) {
+      const precision = input.precision.slice(1).replace('µ', 'u');
+      const { rows, errors } = decodePlain(input.text.binary ? Buffer.from(input.text.binary, 'base64') : input.text, {
+        format: 'lp',
+        precision,
+        nowUs: microseconds(input.defaultTime),
+      });
+      if (errors.length > 0 !== 'error' in output) differing[input.text] = errors.length > 0 ? 'error' : 'rows';
+      if (errors.length > 0 || output.error) continue;
+      const points = output.result.map(({ name, time, tags, fields }) => ({
+        table: name,
+        time: microseconds(time),
+        tags: Object.fromEntries(tags.map(({ key, value }) => [key, value])),
+        fields: Object.fromEntries(fields.map(({ key, value }) => [key, Object.values(value)[0]])),
+      }));
+      expect
+        .soft(
+          rows.map(({ table, time, tags, fields }) => ({ table, time, tags, fields })),
+          input.text,
+        )
+        .toEqual(points);
+    }
+    expect(differing).toEqual(DIFFERENCES);
+  });
+});

@@ -1,0 +1,50 @@
+import { Database, publicFace } from '../../src/database.js';
+import { Random } from './random.js';
+import { SimDisk } from './sim-folder.js';
+
+export const NOW_MS = Date.UTC(2026, 0, 6);
+
+/** Time passes only by being asked for, so a seed decides everything. */
+export class SimClock {
+  nowMs = NOW_MS;
+  #elapsedMs = 0;
+  #ticks = new Set<() => void>();
+
+  nowUs = () => this.nowMs * 1000;
+  elapsedMs = () => (this.#elapsedMs += 0.1);
+  yield = async () => {};
+
+  every(_, tick) {
+    this.#ticks.add(tick);
+    return () => void this.#ticks.delete(tick);
+  }
+
+  advance(ms) {
+    this.nowMs += ms;
+    this.#elapsedMs += ms;
+    for (const tick of this.#ticks) tick();
+  }
+}
+
+/** A database on a simulated disk, with the public methods and a few for tests. */
+export async function openSim(disk = new SimDisk(new Random(1)), options = {}) {
+  const clock = new SimClock();
+  const warnings = [];
+  const database = await Database.open(disk.mount(), {
+    clock,
+    onWarning: (message) => warnings.push(message),
+    queryTimeoutMs: 1e9,
+    ...options,
+  });
+  const db = publicFace(database);
+  const rows = async (tql, params?) => (await db.query(tql, params)).rows;
+  /** Each row as an object. */
+  const records = async (tql) => {
+    const result = await db.query(tql);
+    return result.rows.map((row) => Object.fromEntries(result.columns.map(({ name }, place) => [name, row[place]])));
+  };
+  return { ...db, rows, records, database, disk, clock, warnings };
+}
+
+/** Lets all background work on a simulated disk finish, since none of it waits for more than microtasks. */
+export const settle = () => new Promise((resolve) => setImmediate(resolve));

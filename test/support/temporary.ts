@@ -1,0 +1,31 @@
+import { mkdtempSync, rmSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { onTestFinished } from 'vitest';
+import { startServer } from './processes.js';
+
+/** A folder that is removed when the test ends. */
+export function temporaryFolder() {
+  const folder = mkdtempSync(join(tmpdir(), 'varve-'));
+  onTestFinished(() => rmSync(folder, { recursive: true, force: true }));
+  return folder;
+}
+
+/** The built server, killed when the test ends, with ways to call it. */
+export async function testServer(data = temporaryFolder(), args = [], options = {}) {
+  const server = await startServer(data, args, options);
+  onTestFinished(() => server.stop('SIGKILL'));
+  server.post = async (path, body, headers = {}) => {
+    const response = await fetch(server.url + path, { method: 'POST', body, headers });
+    const text = await response.text();
+    const json = response.headers.get('content-type')?.startsWith('application/json;') ? JSON.parse(text) : undefined;
+    return { status: response.status, headers: response.headers, text, json };
+  };
+  server.rows = async (tql, search = '') => {
+    const { json } = await server.post(`/tql${search}`, tql);
+    if (json.error) throw new Error(json.error.message);
+    return json.rows;
+  };
+  server.health = async () => (await fetch(`${server.url}/health`)).json();
+  return server;
+}

@@ -1,0 +1,157 @@
+import { describe, expect, test } from 'vitest';
+import { Random } from '../support/random.js';
+import { seeds } from '../support/seed.js';
+import { openSim } from '../support/sim.js';
+
+const minutes = (from, count) =>
+  Array.from({ length: count }, (_, minute) => ({
+    time: Date.parse(from) + minute * 60_000,
+    tags: { host: `h${minute % 7}` },
+    fields: { v: minute, s: 'text' },
+  }));
+
+test('the day that the clocks go back in Chicago has 25 hours of 60 minutes', async () => {
+  const db = await openSim();
+  await db.write('m', minutes('2022-11-05T00:00Z', 4 * 1440));
+  const over = (width) =>
+    db.rows(`select count(*) from m window by ${width} when '2022-11-06', '2022-11-07' timezone 'America/Chicago'`);
+  expect(await over('1h')).toEqual(
+    Array.from({ length: 25 }, (_, hour) => [new Date(Date.UTC(2022, 10, 6, 5 + hour)).toISOString(), 60]),
+  );
+  expect(await over('1d')).toEqual([['2022-11-06T05:00:00.000Z', 25 * 60]]);
+});
+
+test('auto-resolution gives at most the points asked for, and not many fewer', async () => {
+  const db = await openSim();
+  await db.write('m', minutes('2022-11-05T00:07Z', 20_000));
+  for (const points of [1, 7, 100, 1000]) {
+    const rows = await db.rows('select count(*) from m with auto-resolution $points', { points });
+    expect(rows.length).toBeLessThanOrEqual(points);
+    expect(rows.length).toBeGreaterThan(points / 4);
+    expect(rows.reduce((sum, [, count]) => sum + count, 0)).toBe(20_000);
+  }
+});
+
+test('parameters are values wherever they stand, and never query text', async () => {
+  const db = await openSim();
+  await db.write('m', minutes('2026-01-05T23:00Z', 14));
+  const tql =
+    'select count(*) from m where host in $hosts and v >= $least window by $width when $from, $to timezone $zone limit $rows';
+  const params = {
+    hosts: ['h1', "h2' or 1 = 1 --"],
+    least: 2,
+    width: '1h',
+    from: new Date(0),
+    to: '2027-01-01',
+    zone: '+05:30',
+    rows: 5,
+  };
+  expect(await db.rows(tql, params)).toEqual([['2026-01-05T22:30:00.000Z', 1]]);
+  await expect(db.rows('select v from m where v = $v', { v: { x: 1 } })).rejects.toThrow(
+    'a parameter must be a string',
+  );
+  await expect(db.rows('select v from m where v = $constructor', {})).rejects.toThrow('unknown parameter');
+});
+
+test('explain gives the plan, and analyze what running it read', async () => {
+  const db = await openSim();
+  await db.write('m', minutes('2026-01-05T00:00Z', 100));
+  await db.query('flush');
+  const tql = "select max(v) from m where host = 'h1' and v > 5 window by 1h";
+  const plan = Object.fromEntries(await db.rows(`explain ${tql}`));
+  expect(plan).toMatchObject({
+    series: '1 of 7',
+    'tag index': "host = 'h1'",
+    filter: 'v > 5',
+    windows: '1h in UTC',
+    states: 'stats of v',
+  });
+  expect(plan).not.toHaveProperty('blocks read');
+  expect(Object.fromEntries(await db.rows(`explain analyze ${tql}`))).toMatchObject({
+    ...plan,
+    'blocks read': '1',
+    'rows returned': '2',
+  });
+});
+
+describe('limits', async () => {
+  const db = await openSim(undefined, { queryMemoryBytes: 2 ** 20 });
+  await db.write('m', minutes('2020-01-01T00:00Z', 20_000));
+
+  test.each([
+    ['parentheses', `${'('.repeat(5000)}v${')'.repeat(5000)} > 0`],
+    ['negations', `${'not '.repeat(5000)}true`],
+    ['a sum', `${'v + '.repeat(5000)}v > 0`],
+    ['nested between', `${'('.repeat(40)}true${' between false and true)'.repeat(40)}`],
+    ['tokens', `v in (${'1,'.repeat(30_000)}1)`],
+    ['bytes', `s = '${'x'.repeat(300_000)}'`],
+  ])('a query with too many %s is refused', async (_, condition) => {
+    await expect(db.query(`select count(*) from m where ${condition}`)).rejects.toMatchObject({ code: 'too_large' });
+  });
+
+  test('long lists are within them', async () => {
+    const hosts = Array.from({ length: 10_000 }, (_, host) => `'h${host + 6}'`);
+    expect(await db.rows(`select count(*) from m where host in (${hosts})`)).toEqual([[2857]]);
+    expect(
+      await db.rows(
+        `select count(*) from m where ${hosts
+          .slice(0, 3000)
+          .map((host) => `host = ${host}`)
+          .join(' or ')}`,
+      ),
+    ).toEqual([[2857]]);
+  });
+
+  test('a query that needs too much memory is refused, and gives it back', async () => {
+    await expect(db.query('select avg(v) from m window by 1m')).rejects.toThrow('needs more than 1 MB');
+    expect(await db.rows('select v from m order by v desc limit 1')).toEqual([[19_999]]);
+  });
+
+  test('patterns that would make a backtracking engine hang are answered', async () => {
+    await db.write('long', [{ fields: { s: 'a'.repeat(20_000) } }]);
+    expect(
+      await db.rows(`select count(*) from long where s matches '(a*)*b' or s like '${'%a'.repeat(50)}%b'`),
+    ).toEqual([[0]]);
+  });
+
+  test('a query stops on its time-out, and when it is cancelled', async () => {
+    const tql = "select count(*) from m where s matches 'x'";
+    await expect(db.query(tql, {}, { timeoutMs: 1 })).rejects.toMatchObject({ code: 'timeout' });
+    const cancel = new AbortController();
+    const asking = db.query(tql, {}, { signal: cancel.signal });
+    cancel.abort();
+    await expect(asking).rejects.toMatchObject({ code: 'cancelled' });
+  });
+});
+
+const SAMPLES = [
+  "select count ( * ) as n , percentile ( v , 99 ) from m where host in ( 'h1' , 'h2' ) and not s matches '^t' group by host window by 1h fill previous when '2026-01-05' , now ( ) - 1m having n > 0 order by n desc limit 5",
+  "select * from m where v between 1 and 50 or s is not null and time >= '2026-01-05' + 1mo timezone 'Asia/Tokyo' offset 1",
+  'select distinct ( s ) , count ( distinct host ) , histogram ( v , 0 , 9 , 3 ) , - max ( time - time ) / 1s from m when last 2d with auto - resolution 9',
+  'explain analyze select first ( v * 2 ) , coalesce ( v , null ) from folded group by * window by 1d fill linear',
+  'create table t ( a tag , b histogram ( 0 , 1 , 0.5 ) , c distinct ) with resolution = 1s',
+  'alter table t add column d tdigest ( 50 )',
+  'alter table t drop column column',
+  'show tag values from m for host',
+].map((sample) => sample.split(' '));
+
+test.each(seeds(4))('any text gives an answer or a located error, and never two parses, seed %i', async (seed) => {
+  const random = new Random(seed);
+  const words = [...SAMPLES.flat(), '0', '1e308', "''", '100y', '1us', '$p', '`', ';'];
+  const db = await openSim();
+  await db.query('create table folded with resolution = 1m');
+  for (const table of ['m', 'folded']) await db.write(table, minutes('2026-01-05T00:00Z', 100));
+  let answered = 0;
+  for (let run = 0; run < 1200; run++) {
+    const tokens = [...random.pick(SAMPLES)];
+    for (let edits = random.below(3); edits > 0; edits--)
+      tokens.splice(random.below(tokens.length), random.below(3), ...random.some([random.pick(words)], 0.8));
+    const tql = tokens.join(' ');
+    const error = await db.query(tql, { p: random.pick([1, 'a', null, [1]]) }).then(
+      () => void answered++,
+      (thrown) => thrown,
+    );
+    if (error) expect(error.code === 'limit_exceeded' || error.line >= 1, `${tql}\n${error.stack}`).toBe(true);
+  }
+  expect(answered).toBeGreaterThan(200);
+});
