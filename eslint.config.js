@@ -7,7 +7,7 @@ const SOURCE = ['src/**/*.ts', 'grammar/**/*.ts', 'connectors/**/*.ts'];
 const ENGINE = ['codec', 'sketch', 'model', 'series', 'tslsm', 'shard', 'formats', 'tql'];
 
 export default typescript.config(
-  { ignores: ['dist', '.cache', 'grammar/tql.js'] },
+  { ignores: ['dist', '.cache', 'grammar/tql.js', 'src/codec/kernel-images.ts'] },
   js.configs.recommended,
   typescript.configs.recommended,
   { languageOptions: { globals: globals.node }, rules: { eqeqeq: 'error' } },
@@ -24,6 +24,8 @@ export default typescript.config(
       '@typescript-eslint/switch-exhaustiveness-check': ['error', { considerDefaultExhaustiveForUnions: true }],
     },
   },
+  // AssemblyScript has 64-bit integers. Its own compiler checks the types.
+  { files: ['kernels/*.ts'], rules: { 'no-loss-of-precision': 'off' } },
   {
     // The engine reaches disk and clock only through src/io, so that tests can crash it at any operation.
     files: ENGINE.map((folder) => `src/${folder}/**/*.ts`),

@@ -2,6 +2,7 @@ import { readFile } from 'node:fs/promises';
 import { isNode, LineCounter, parseDocument } from 'yaml';
 import { z } from 'zod';
 import { kafkaConfig } from '../../connectors/kafka/config.js';
+import { detectEncoding } from '../formats/text-encoding.js';
 import { errorAt, messageOf, VarveError } from '../model/errors.js';
 
 const count = z.coerce.number().int().positive().optional();
@@ -28,9 +29,10 @@ type Path = readonly PropertyKey[];
 
 /** Reads and checks a YAML file. `${NAME}` in a value is replaced from the environment, and never shown in an error. */
 export async function loadConfig(file: string, environment = process.env): Promise<Config> {
-  const text = await readFile(file, 'utf8').catch((error: unknown) => {
+  const bytes = await readFile(file).catch((error: unknown) => {
     throw new VarveError('bad_request', `cannot read the config file: ${messageOf(error)}`);
   });
+  const text = new TextDecoder(detectEncoding(bytes)).decode(bytes);
   const lineCounter = new LineCounter();
   const document = parseDocument(text, { lineCounter, prettyErrors: false });
   const refusal = (offset: number, cause: string): VarveError => {

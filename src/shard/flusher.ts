@@ -115,7 +115,7 @@ export class Flusher {
   }
 
   async #write(frozen: Frozen): Promise<void> {
-    const { environment, state, store, fuse, onFlushed } = this.#parts;
+    const { state, store, fuse, onFlushed } = this.#parts;
     const before = store.manifest;
     const seriesFileId = store.newId();
     try {

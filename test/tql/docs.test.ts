@@ -1,0 +1,36 @@
+import { readFileSync } from 'node:fs';
+import { expect, test } from 'vitest';
+import { requestLines } from '../../bench/workloads/metrics.js';
+import { RESERVED } from '../../grammar/lexer.js';
+import { LIMITS } from '../../src/model/limits.js';
+import { FUNCTIONS } from '../../src/tql/expression/functions.js';
+import { AGGREGATES } from '../../src/tql/select/aggregates.js';
+import { openSim } from '../support/sim.js';
+
+const page = (name) => readFileSync(new URL(`../../docs/${name}`, import.meta.url), 'utf8');
+
+test('every example in the TQL reference runs, and every select finds something', async () => {
+  const db = await openSim();
+  await db.ingest([...requestLines(100_000)].join('\n'));
+  const examples = [...page('tql.md').matchAll(/```sql\n([^`]+)```/g)].map(([, tql]) => tql);
+  expect(examples.length).toBeGreaterThan(8);
+  for (const tql of examples) expect((await db.rows(tql)).length > 0, tql).toBe(/^(select|explain)/.test(tql));
+});
+
+test('the reference names every function and reserved word', () => {
+  for (const name of [...AGGREGATES.keys(), ...FUNCTIONS.keys()])
+    expect(page('tql.md')).toMatch(new RegExp(`[\` ]${name}[\`( ]`));
+  expect(page('tql.md')).toContain([...RESERVED].join(' '));
+});
+
+test('the page of limits gives each as the code has it, in order', () => {
+  const cells = [
+    ...page('limits.md')
+      .split('## Settings')[0]
+      .matchAll(/\| ([\d,]+) ?(bytes|KB|MB)? +\|$/gm),
+  ];
+  const listed = cells.map(
+    ([, count, unit]) => Number(count.replaceAll(',', '')) * ({ KB: 2 ** 10, MB: 2 ** 20 }[unit] ?? 1),
+  );
+  expect(listed).toEqual(Object.values(LIMITS));
+});
