@@ -39,7 +39,7 @@ export function send(url, body) {
 
 /** On two connections. */
 export async function sendAll(url, bodies) {
-  const queue = bodies.values();
+  const queue = bodies[Symbol.iterator]();
   const connection = async () => {
     for (const body of queue) await send(url, body);
   };

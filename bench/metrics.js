@@ -85,7 +85,7 @@ export async function fleet({ isQuick, loads, rounds }) {
   const values = hosts * (SPAN_MS / 10_000) * 10;
   await withLoaded(
     'fleet',
-    bodiesOf(workloadFile(`fleet-${hosts}.lp`, fleetLines(hosts))),
+    [...bodiesOf(workloadFile(`fleet-${hosts}.lp`, fleetLines(hosts)))],
     loads,
     async (varve, peer) => {
       assert.deepEqual((await varve.query('select count(*) * 10 from cpu')).rows, [[values]]);
@@ -132,7 +132,7 @@ export async function requests({ isQuick, loads, rounds }) {
   const events = isQuick ? 500_000 : 5_000_000;
   await withLoaded(
     'requests',
-    bodiesOf(workloadFile(`requests-${events}.lp`, requestLines(events))),
+    [...bodiesOf(workloadFile(`requests-${events}.lp`, requestLines(events)))],
     loads,
     async (varve, peer) => {
       assert.deepEqual((await varve.query('select count(user) from requests')).rows, [[events]]);

@@ -1,4 +1,4 @@
-// `npm start`: streams events into a real server, late, out of order and twice over, with a crash in the middle, and
+// `npm start`: streams events and their log lines into a real server, late, out of order and twice over, with a crash in the middle, and
 // checks the answers against the events themselves. `npm start -- --serve` leaves the server running afterwards.
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
@@ -10,6 +10,7 @@ import { connect } from 'varvedb/client';
 
 const EVENTS = 120_000;
 const BATCH = 4000;
+const NEEDLE_AT = 31_000;
 const MINUTE = 60_000;
 const command = fileURLToPath(new URL('../dist/src/cli/main.js', import.meta.url));
 const data = mkdtempSync(join(tmpdir(), 'varve-demo-'));
@@ -47,12 +48,21 @@ function makeEvents() {
   });
 }
 
+/** An access log of the same events, in which one request is an attack. */
+function logLines(events, offset) {
+  return events.map(({ time, tags, fields }, index) => {
+    const path = offset + index === NEEDLE_AT ? '/?q=${jndi:ldap://x}' : `/items/${fields.bytes}`;
+    return { time, tags, message: `GET ${path} user=${fields.user} took=${fields.latency}` };
+  });
+}
+
 async function show(db, tql) {
-  const { columns, rows } = await db.query(tql);
+  const { columns, rows, stats } = await db.query(tql);
   const table = [columns.map(({ name }) => name), ...rows].map((row) => row.map(String));
   const widths = columns.map((_, place) => Math.max(...table.map((row) => row[place].length)));
   console.log(`\n> ${tql}`);
   for (const row of table) console.log(`  ${row.map((cell, place) => cell.padStart(widths[place])).join('  ')}`);
+  if (stats.batchesTotal > 0) console.log(`  (read ${stats.batchesRead} of ${stats.batchesTotal} batches)`);
   return rows;
 }
 
@@ -68,12 +78,15 @@ try {
     }
     // The second delivery is cut differently, as a replay would be.
     for (const from of [offset, Math.max(0, offset - BATCH / 4)]) {
-      const result = await server.db.write('requests', events.slice(from, offset + BATCH), {
-        source: 'demo',
-        offset: from,
-      });
-      totals.written += result.written;
-      totals.duplicates += result.duplicates;
+      const batch = events.slice(from, offset + BATCH);
+      const results = [
+        await server.db.write('requests', batch, { source: 'metrics', offset: from }),
+        await server.db.write('logs', logLines(batch, from), { source: 'logs', offset: from }),
+      ];
+      for (const { written, duplicates } of results) {
+        totals.written += written;
+        totals.duplicates += duplicates;
+      }
     }
     if (offset % (10 * BATCH) === 0) await server.db.query('flush');
   }
@@ -86,9 +99,11 @@ try {
     server.db,
     'select count(*) as n, percentile(latency, 99) as p99, distinct(user) as users from requests group by cluster window by 1h',
   );
+  const attacks = await show(server.db, "select time, host, message from logs where message contains '${jndi'");
   const [[storedEvents, storedBytes]] = await show(server.db, 'select count(*), sum(bytes) from requests');
-  console.log(`\nThe stream had ${EVENTS} events and ${bytes} bytes.`);
-  if (storedEvents !== EVENTS || storedBytes !== bytes) throw new Error('the answers do not match the stream');
+  console.log(`\nThe stream had ${EVENTS} events, ${bytes} bytes and one attack.`);
+  if (storedEvents !== EVENTS || storedBytes !== bytes || attacks.length !== 1)
+    throw new Error('the answers do not match the stream');
   console.log('Every event counted exactly once.');
 
   if (process.argv.includes('--serve')) {

@@ -18,8 +18,9 @@ statement ->
     select {% id %}
   | "explain" "analyze":? select
       {% ([token, analyze, select]) => node('explain', token, { analyzes: analyze !== null, select }) %}
-  | "create" "table" ifNotExists name definitions tuning
-      {% ([token, , isOptional, table, columns, settings]) => node('create', token, { isOptional, table, columns, settings }) %}
+  | "create" "log":? "table" ifNotExists name definitions tuning
+      {% ([token, log, , isOptional, table, columns, settings]) =>
+        node('create', token, { isLog: log !== null, isOptional, table, columns, settings }) %}
   | "drop" "table" ifExists name
       {% ([token, , isOptional, table]) => node('drop', token, { isOptional, table }) %}
   | "alter" "table" name "add" "column":? definition
@@ -52,8 +53,9 @@ setting -> name "=" sum {% ([name, , value]) => ({ name, value }) %}
 
 # Select
 
-select -> "select" items "from" name clauses
-  {% ([token, items, , table, clauses]) => node('select', token, { items, table, clauses: clauses ?? [] }) %}
+select -> "select" items "from" name clauses stages
+  {% ([token, items, , table, clauses, stages]) =>
+    node('select', token, { items, table, clauses: clauses ?? [], stages: stages ?? [] }) %}
 items -> item {% start %} | items "," item {% extend %}
 item ->
     star {% ([expression]) => ({ expression, alias: null }) %}
@@ -71,6 +73,7 @@ clause ->
       {% ([token, , [last]]) => node('when', token, { from: null, to: null, last }) %}
   | "timezone" (string | parameter) {% ([token, [zone]]) => node('timezone', token, { zone }) %}
   | "with" "auto" "-" "resolution" count:? {% ([token, , , , points]) => node('auto', token, { points }) %}
+  | "with" "no" "index" {% ([token]) => node('noIndex', token) %}
   | "order" "by" orderings {% ([token, , orderings]) => node('order', token, { orderings }) %}
   | ("limit" | "offset") count {% ([[token], count]) => node(token.text, token, { count }) %}
 
@@ -84,6 +87,18 @@ orderings -> ordering {% start %} | orderings "," ordering {% extend %}
 ordering -> expression ("asc" | "desc"):?
   {% ([expression, direction]) => ({ expression, isDescending: direction?.[0].text === 'desc' }) %}
 count -> number {% id %} | parameter {% id %}
+
+# Stages
+
+stages -> null {% () => null %} | stages "|" stage {% extend %}
+stage ->
+    "filter" expression {% ([token, condition]) => node('filter', token, { condition }) %}
+  | "fields" items {% ([token, items]) => node('fields', token, { items }) %}
+  | "parse" textFormat ("from" name):?
+      {% ([token, format, from]) => node('parse', token, { format, source: from?.[1] ?? null }) %}
+textFormat ->
+    ("json" | "logfmt") {% ([[token]]) => token.text %}
+  | ("regex" | "regexp"):? (string | parameter) {% ([, [pattern]]) => pattern %}
 
 # Expressions, loosest first
 

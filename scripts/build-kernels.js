@@ -7,6 +7,8 @@ const KERNELS = {
   codec: 8,
   // A whole body of 64 MB. A page costs nothing until it is used.
   lines: 1200,
+  // The longest value, and up to four fingerprints for each of its bytes.
+  tokens: 1600,
 };
 
 let source = '// Made from kernels/ by scripts/build-kernels.js.\n';

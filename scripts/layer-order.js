@@ -11,11 +11,12 @@ const LAYERS = [
   ['src/io/'],
   ['src/series/'],
   ['src/tslsm/'],
+  ['src/copr/', 'src/logs/'],
   ['src/shard/'],
   ['src/formats/'],
   ['grammar/', 'src/tql/'],
   ['src/workers/'],
-  ['src/api.', 'src/database.', 'src/index.', 'src/ingest.'],
+  ['src/api.', 'src/database.', 'src/index.', 'src/ingest.', 'src/write-request.'],
   ['connectors/', 'src/client/'],
   ['src/server/', 'src/cli/'],
 ];

@@ -2,12 +2,15 @@
 import type { Format } from './formats/options.js';
 import type { Row } from './formats/rows.js';
 import type { RecordError } from './model/batch.js';
+import type { TableKind } from './model/schema.js';
 import type { Precision } from './model/time.js';
 import type { Parameters } from './tql/context.js';
 import type { QueryResult } from './tql/result.js';
 
 export interface WriteOptions {
   readonly namespace?: string;
+  /** For a table that does not exist yet. By default it is a log table if the records have messages. */
+  readonly kind?: TableKind;
   /** With `offset`, numbers the records so that none counts twice. */
   readonly source?: string;
   /** Of the first record. A source starts at 0. */
@@ -23,12 +26,14 @@ export interface WriteOptions {
 export interface IngestOptions extends WriteOptions {
   /** Detected if left out. */
   readonly format?: Format;
-  /** Needed for JSON. For line protocol it replaces the measurements. */
+  /** Needed for JSON and log text. For line protocol it replaces the measurements. */
   readonly table?: string;
   /** The JSON keys that are tags. */
   readonly tags?: readonly string[];
   /** The JSON key that holds the time. */
   readonly timeField?: string;
+  /** The tags of every line of log text. */
+  readonly stream?: Readonly<Record<string, string>>;
 }
 
 export interface WriteResult {
@@ -49,7 +54,7 @@ export interface QueryOptions {
 export interface Varve {
   /** Resolves once the rows are on disk and visible. */
   write(table: string, rows: readonly Row[], options?: WriteOptions): Promise<WriteResult>;
-  /** Like `write`, for line protocol or JSON text. */
+  /** Like `write`, for line protocol, JSON or log text. */
   ingest(body: string | Uint8Array, options?: IngestOptions): Promise<WriteResult>;
   query(tql: string, params?: Parameters, options?: QueryOptions): Promise<QueryResult>;
   /** Waits for the writes that were started, and cancels running queries. */

@@ -2,7 +2,7 @@ import { availableParallelism } from 'node:os';
 import type { IngestOptions, OpenOptions, QueryOptions, Varve, WriteResult } from './api.js';
 import { toUtf8, type Pieces } from './codec/bytes.js';
 import { rowsAsJson } from './formats/rows.js';
-import { Ingest, type IngestRequest } from './ingest.js';
+import { Ingest } from './ingest.js';
 import { systemClock, type Clock } from './io/clock.js';
 import { DiskFolder } from './io/disk-folder.js';
 import type { Folder } from './io/folder.js';
@@ -16,6 +16,7 @@ import type { MemoryBudget, Parameters } from './tql/context.js';
 import { execute } from './tql/execute.js';
 import type { QueryResult } from './tql/result.js';
 import { inlineStages, threadedStages, type Stages } from './workers/stages.js';
+import type { IngestRequest } from './write-request.js';
 
 const MB = 1024 * 1024;
 const REPEAT_WARNING_AFTER_MS = 60_000;

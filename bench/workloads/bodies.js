@@ -1,4 +1,13 @@
-import { existsSync, mkdirSync, readFileSync, renameSync, writeFileSync, appendFileSync } from 'node:fs';
+import {
+  appendFileSync,
+  closeSync,
+  existsSync,
+  mkdirSync,
+  openSync,
+  readSync,
+  renameSync,
+  writeFileSync,
+} from 'node:fs';
 import { join } from 'node:path';
 import { CACHE } from '../../test/support/paths.js';
 
@@ -24,12 +33,18 @@ export function workloadFile(name, lines) {
 }
 
 /** The file in HTTP bodies of 2 MB that end with a line. */
-export function bodiesOf(path) {
-  const bytes = readFileSync(path);
-  const bodies = [];
-  for (let start = 0, end; start < bytes.length; start = end) {
-    end = bytes.lastIndexOf(0x0a, start + BODY_BYTES) + 1;
-    bodies.push(bytes.subarray(start, end));
+export function* bodiesOf(path) {
+  const file = openSync(path, 'r');
+  try {
+    for (let position = 0; ;) {
+      const buffer = Buffer.allocUnsafe(BODY_BYTES);
+      const read = buffer.subarray(0, readSync(file, buffer, 0, BODY_BYTES, position));
+      if (read.length === 0) return;
+      const body = read.subarray(0, read.lastIndexOf(0x0a) + 1);
+      position += body.length;
+      yield body;
+    }
+  } finally {
+    closeSync(file);
   }
-  return bodies;
 }

@@ -1,7 +1,7 @@
 import { z } from 'zod';
 import { FORMATS } from '../../src/formats/options.js';
 import { nameProblem } from '../../src/model/checks.js';
-import { DEFAULT_NAMESPACE } from '../../src/model/schema.js';
+import { DEFAULT_NAMESPACE, TABLE_KINDS } from '../../src/model/schema.js';
 import { PRECISIONS } from '../../src/model/time.js';
 
 const name = z
@@ -16,7 +16,7 @@ export const kafkaConfig = z.strictObject({
   format: z.enum(FORMATS).default('json'),
   namespace: name.default(DEFAULT_NAMESPACE),
   table: name.optional(),
-  kind: z.literal('metric').default('metric'),
+  kind: z.enum(TABLE_KINDS).optional(),
   tags: z.array(name).optional(),
   timeField: name.optional(),
   precision: z.enum(PRECISIONS).optional(),

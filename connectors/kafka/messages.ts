@@ -1,6 +1,6 @@
 import { sumOf } from '../../src/codec/arrays.js';
 import { NEWLINE } from '../../src/formats/scanner.js';
-import type { IngestRequest } from '../../src/ingest.js';
+import type { IngestRequest } from '../../src/write-request.js';
 import { isStorableTime, MILLISECOND } from '../../src/model/time.js';
 import type { Message } from './consumer.js';
 

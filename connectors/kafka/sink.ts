@@ -86,12 +86,22 @@ export class KafkaSink implements Connector {
 
   /** False, after a pause, if the database cannot take the messages just now. */
   async #store(delivery: Delivery, messages: readonly Message[]): Promise<boolean> {
-    const { namespace, format, tags, timeField, precision } = this.#config;
+    const { namespace, format, kind, tags, timeField, precision } = this.#config;
     const { body, ...framing } = joinMessages(messages);
-    const request = { namespace, format, tags, timeField, precision, ...framing, table: this.#tableOf(delivery.topic) };
+    const request = {
+      namespace,
+      format,
+      kind,
+      tags,
+      timeField,
+      precision,
+      ...framing,
+      table: this.#tableOf(delivery.topic),
+    };
     try {
       const result = await this.#database.ingest([body], {
         ...request,
+        stream: { topic: delivery.topic },
         source: this.#sourceOf(delivery),
         gaps: 'allow',
         onError: 'skip',

@@ -1,21 +1,24 @@
 import { basename } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { IngestOptions, Varve, WriteResult } from '../api.js';
+import { hasMessages } from '../formats/detect.js';
 import { hasCode, VarveError } from '../model/errors.js';
 import { readPieces, type Piece } from './pieces.js';
-import { withTarget, type TargetOptions } from './target.js';
+import { DEFAULT_LOG_TABLE, withTarget, type TargetOptions } from './target.js';
 import { counted, printError, UsageError } from './terminal.js';
 
 const RETRY_MS = 1000;
 const RETRIES = 60;
 
 export type ImportOptions = TargetOptions &
-  Pick<IngestOptions, 'table' | 'format' | 'tags' | 'timeField' | 'precision' | 'onError' | 'source'>;
+  Pick<IngestOptions, 'table' | 'format' | 'tags' | 'timeField' | 'precision' | 'onError' | 'source' | 'kind'>;
 
 interface Totals {
   written: number;
   duplicates: number;
   rejected: number;
+  /** Where the rows went, unless they named their own tables. */
+  table?: string;
 }
 
 export function importCommand(files: readonly string[], options: ImportOptions): Promise<void> {
@@ -23,7 +26,7 @@ export function importCommand(files: readonly string[], options: ImportOptions):
     let offset = 0;
     for (const file of files) {
       const label = file === '-' ? 'standard input' : file;
-      const totals = { written: 0, duplicates: 0, rejected: 0 };
+      const totals: Totals = { written: 0, duplicates: 0, rejected: 0 };
       try {
         await importFile(db, file, label, { ...options, offset }, totals);
       } catch (error) {
@@ -42,7 +45,9 @@ export function importCommand(files: readonly string[], options: ImportOptions):
         totals.duplicates > 0 && counted(totals.duplicates, 'duplicate'),
         totals.rejected > 0 && `${totals.rejected} rejected`,
       ];
-      printError(`${label}: ${[`${counted(totals.written, 'row')} written`, ...others].filter(Boolean).join(', ')}`);
+      printError(
+        `${label}: ${[`${counted(totals.written, 'row')} written${totals.table ? ` to ${totals.table}` : ''}`, ...others].filter(Boolean).join(', ')}`,
+      );
     }
   });
 }
@@ -56,18 +61,40 @@ async function importFile(
   options: ImportOptions & { offset: number },
   totals: Totals,
 ): Promise<void> {
-  const { tags, timeField, precision, onError, source } = options;
-  for await (const piece of readPieces(file, options.format)) {
+  const { tags, timeField, precision, onError, source, kind } = options;
+  const warned = new Set<string>();
+  for await (const piece of readPieces(file, options.format, kind === 'log')) {
     const { format } = piece;
-    if (format === 'json' && file === '-' && options.table === undefined)
-      throw new UsageError('JSON from standard input needs --table');
-    const table = options.table ?? (format === 'json' ? basename(file).replace(/(\.[a-z]+)?(\.gz)?$/i, '') : undefined);
+    const isLog = format === 'log' || kind === 'log' || (format === 'json' && !kind && hasMessages(piece.bytes));
+    const table = (totals.table ??=
+      options.table ?? (isLog ? DEFAULT_LOG_TABLE : format === 'json' ? tableNamedAfter(file) : undefined));
     const offset = source === undefined ? undefined : options.offset + recordsIn(totals);
-    const result = await store(db, piece, { format, table, tags, timeField, precision, onError, source, offset });
+    const stream = { source: file === '-' ? 'stdin' : basename(file).replace(/\.gz$/i, '') };
+    const result = await store(db, piece, {
+      format,
+      table,
+      kind,
+      stream,
+      tags,
+      timeField,
+      precision,
+      onError,
+      source,
+      offset,
+    });
     for (const count of ['written', 'duplicates', 'rejected'] as const) totals[count] += result[count];
-    for (const warning of result.warnings) printError(`${label}: warning: ${inFile(warning, piece)}`);
+    for (const warning of result.warnings) {
+      const cause = warning.replace(/^line \d+/, '');
+      if (!warned.has(cause)) printError(`${label}: warning: ${inFile(warning, piece)}`);
+      warned.add(cause);
+    }
     for (const { message } of result.errors ?? []) printError(`${label}: skipped ${inFile(message, piece)}`);
   }
+}
+
+function tableNamedAfter(file: string): string {
+  if (file === '-') throw new UsageError('JSON from standard input needs --table');
+  return basename(file).replace(/(\.[a-z]+)?(\.gz)?$/i, '');
 }
 
 /** A message counts lines from the start of its piece. */

@@ -3,10 +3,13 @@ import { Command, CommanderError, InvalidArgumentError, Option } from 'commander
 import { requirePackage } from '../codec/commonjs.js';
 import { FORMATS } from '../formats/options.js';
 import { messageOf, VarveError } from '../model/errors.js';
+import { TABLE_KINDS } from '../model/schema.js';
 import { PRECISIONS } from '../model/time.js';
 import type { ImportOptions } from './import.js';
 import type { QueryCommandOptions } from './query.js';
+import type { SearchOptions } from './search.js';
 import type { ServeCommandOptions } from './serve.js';
+import { DEFAULT_LOG_TABLE } from './target.js';
 import { printError, UsageError } from './terminal.js';
 
 const EXIT_FAILURE = 1;
@@ -19,6 +22,12 @@ const wholeNumber =
       throw new InvalidArgumentError(`Expected ${min} to ${max}.`);
     return Number(text);
   };
+
+function duration(text: string): string {
+  if (!/^(\d+(us|ms|mo|[smhdwy]))+$/.test(text))
+    throw new InvalidArgumentError('Expected a duration, such as 15m or 2d.');
+  return text;
+}
 
 const { version } = requirePackage<{ version: string }>('varvedb/package.json');
 const program = new Command('varve')
@@ -45,9 +54,12 @@ program
   .action(async (options: ServeCommandOptions) => (await import('./serve.js')).serveCommand(options));
 
 targeted('import')
-  .description('store files of line protocol or JSON')
+  .description('store files of line protocol, JSON or log text')
   .argument('<FILE...>', '- is standard input')
-  .option('--table <NAME>', "for JSON the file's name by default; for line protocol it replaces the measurements")
+  .option('--table <NAME>', "by default: logs for logs, the file's name for other JSON, and each measurement")
+  .addOption(
+    new Option('--kind <KIND>', 'of a new table; by default log if the records have messages').choices(TABLE_KINDS),
+  )
   .addOption(new Option('--format <FORMAT>', 'detected by default').choices(FORMATS))
   .option('--tags <a,b>', 'the JSON keys that are tags', (text) =>
     text
@@ -71,6 +83,20 @@ targeted('query')
   .action(async (tql: string | undefined, options: QueryCommandOptions) =>
     (await import('./query.js')).queryCommand(tql, options),
   );
+
+targeted('search')
+  .description('find the lines of a log table that hold a text; exits 1 if there are none')
+  .argument('<TEXT>')
+  .option('--table <NAME>', 'the log table', DEFAULT_LOG_TABLE)
+  .option('-i, --ignore-case', 'in any letter case')
+  .option('-w, --word', 'with no letter or digit touching either end')
+  .option('-E, --regex', 'TEXT is an RE2 pattern')
+  .option('-C, --context <LINES>', 'also this many lines of the same stream on each side', wholeNumber(0, 1000))
+  .option('--limit <LINES>', 'the newest this many', wholeNumber(0, 999_999), 1000)
+  .option('--since <DURATION>', 'such as 15m or 2d', duration)
+  .option('-f, --follow', 'go on printing lines as they arrive')
+  .addOption(new Option('--color <WHEN>').choices(['auto', 'always', 'never']).default('auto'))
+  .action(async (text: string, options: SearchOptions) => (await import('./search.js')).searchCommand(text, options));
 
 program
   .command('verify')

@@ -2,7 +2,8 @@
 import { createReadStream } from 'node:fs';
 import { pipeline, Readable } from 'node:stream';
 import { createGunzip } from 'node:zlib';
-import { detectFormat, FORMAT_SUPPORT } from '../formats/decode.js';
+import { FORMAT_SUPPORT } from '../formats/decode.js';
+import { detectFormat } from '../formats/detect.js';
 import type { Format } from '../formats/options.js';
 import { NEWLINE } from '../formats/scanner.js';
 import { detectEncoding } from '../formats/text-encoding.js';
@@ -49,8 +50,17 @@ async function* plainText(file: string): Chunks {
   }
 }
 
-export async function* readPieces(file: string, givenFormat: Format | undefined): AsyncGenerator<Piece> {
-  let format = givenFormat;
+export async function* readPieces(
+  file: string,
+  givenFormat: Format | undefined,
+  isLog: boolean,
+): AsyncGenerator<Piece> {
+  let format = givenFormat ?? (/\.(lp|line)(\.gz)?$/i.test(file) ? 'lp' : undefined);
+  // Some logs look like line protocol, and a .log file may hold JSON.
+  const detect = (start: Uint8Array): Format => {
+    const detected = detectFormat(start);
+    return detected === 'lp' && (isLog || /\.log(\.\d+)?(\.gz)?$/i.test(file)) ? 'log' : detected;
+  };
   let chunks: Buffer[] = [];
   let length = 0;
   let cutAt = PIECE_BYTES;
@@ -59,7 +69,7 @@ export async function* readPieces(file: string, givenFormat: Format | undefined)
     chunks.push(chunk);
     if ((length += chunk.length) <= cutAt) continue;
     const text = Buffer.concat(chunks);
-    format ??= detectFormat(text);
+    format ??= detect(text);
     const end = FORMAT_SUPPORT[format].lastRecordEnd(text);
     if (end === 0 && length > LIMITS.bodyBytes) {
       throw new VarveError(
@@ -74,5 +84,5 @@ export async function* readPieces(file: string, givenFormat: Format | undefined)
     cutAt = length + PIECE_BYTES;
   }
   const bytes = Buffer.concat(chunks);
-  yield { bytes, format: format ?? detectFormat(bytes), earlierLines };
+  yield { bytes, format: format ?? detect(bytes), earlierLines };
 }

@@ -21,6 +21,8 @@ process.stdout.on('error', (error: NodeJS.ErrnoException) => {
   process.exitCode = 1;
 });
 
+export const isOutputOpen = (): boolean => !isOutputClosed;
+
 export async function printPieces(pieces: Iterable<string>): Promise<void> {
   for (const piece of pieces) {
     if (isOutputClosed) return;

@@ -26,9 +26,14 @@ export function connect(url: string, { namespace }: ConnectOptions = {}): Varve 
 
   function ingest(body: string | Uint8Array, options: IngestOptions = {}): Promise<WriteResult> {
     if (closing.signal.aborted) throw closed();
-    const { table, format, source, offset, gaps, precision } = options;
-    const search = { table, format, source, offset, gaps, precision, namespace: options.namespace ?? namespace };
-    const mapping = { on_error: options.onError, tags: options.tags?.join(','), time_field: options.timeField };
+    const { table, format, source, offset, gaps, precision, kind } = options;
+    const search = { table, format, source, offset, gaps, precision, kind, namespace: options.namespace ?? namespace };
+    const mapping = {
+      on_error: options.onError,
+      tags: options.tags?.join(','),
+      time_field: options.timeField,
+      stream: options.stream && JSON.stringify(options.stream),
+    };
     const send = (): Promise<WriteResult> => post(base, 'ingest', { ...search, ...mapping }, { body });
     const write = (source === undefined ? send() : numbered.run(send)).finally(() => writes.delete(write));
     writes.add(write);

@@ -1,21 +1,21 @@
 /**
  * Byte strings, given as cells. The reader must know the count.
  *
- *   PLAIN       lengths (integers) | packing (byte) | all bytes end to end: stored or deflated (blob), or Huffman-coded
+ *   PLAIN       lengths (integers) | packing (byte) | all bytes end to end: stored or zstd (blob), or Huffman-coded
  *   DICTIONARY  count of distinct strings | those strings as in PLAIN | each row's place among them (integers)
  */
-import { deflateRawSync, inflateRawSync } from 'node:zlib';
 import { ByteTable } from './byte-table.js';
 import { ByteWriter, viewOf, type ByteReader } from './bytes.js';
 import { cellLength, cellsBytes, cellStart, layEndToEnd, liesEndToEnd } from './cells.js';
 import { forEachPiece, kernel, loadEncoded, pieceSymbols, storeEncoded } from './codec-kernel.js';
 import { decodeIntegers, encodeIntegers } from './integers.js';
+import { compressZstd, expandZstd } from './zstd.js';
 
 const PLAIN = 0;
 const DICTIONARY = 1;
 
 const STORED = 0;
-const DEFLATED = 1;
+const ZSTD = 1;
 const HUFFMAN = 2;
 
 /** Fewer bytes cannot repay a code table. */
@@ -69,9 +69,9 @@ function writeJoined(out: ByteWriter, lengths: Float64Array, bytes: Uint8Array, 
   const start = out.length;
   if (compress && bytes.length >= MIN_PACKED_BYTES) {
     const areShort = bytes.length < lengths.length * SHORT_STRING_BYTES;
-    out.byte(areShort ? HUFFMAN : DEFLATED);
+    out.byte(areShort ? HUFFMAN : ZSTD);
     if (areShort) writeHuffman(out, bytes);
-    else out.blob(deflateRawSync(bytes, { level: 3 }));
+    else out.blob(compressZstd(bytes));
     if (out.length - start < bytes.length) return;
   }
   out.length = start;
@@ -112,7 +112,5 @@ function readJoined(input: ByteReader, into: Float64Array): Uint8Array {
   const packing = input.byte();
   if (packing === STORED) return input.blob();
   if (packing === HUFFMAN) return readHuffman(input, new Uint8Array(total));
-  const inflated = inflateRawSync(input.blob(), { chunkSize: total + 64 });
-  // A plain Uint8Array keeps the loops that read heaps monomorphic.
-  return new Uint8Array(inflated.buffer, inflated.byteOffset, inflated.length);
+  return expandZstd(input.blob());
 }

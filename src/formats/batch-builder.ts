@@ -3,6 +3,7 @@ import type { Batch, RecordError } from '../model/batch.js';
 import { errorAt, grouped, quoted, VarveError } from '../model/errors.js';
 import { LIMITS } from '../model/limits.js';
 import { nameProblem } from '../model/checks.js';
+import type { DecodeOptions } from './options.js';
 import { Malformed, type Scanner } from './scanner.js';
 import { TableBuilder, type Name } from './table-builder.js';
 
@@ -16,6 +17,7 @@ export class BatchBuilder {
   defaultTime: number;
   /** Off where the records are messages, which may each hold several rows. */
   readonly rowsAreRecords: boolean;
+  readonly maxStringBytes: number;
   readonly #scanner: Scanner;
   readonly #tables = new Map<string, TableBuilder>();
   readonly #badRecords: number[] = [];
@@ -23,10 +25,11 @@ export class BatchBuilder {
   readonly #warnings = new Map<unknown, string>();
   #isFullyTimed = true;
 
-  constructor(scanner: Scanner, nowUs: number, rowsAreRecords: boolean) {
+  constructor(scanner: Scanner, { nowUs, messages, kind }: DecodeOptions) {
+    this.maxStringBytes = kind === 'log' ? LIMITS.logValueBytes : LIMITS.stringBytes;
     this.#scanner = scanner;
     this.defaultTime = nowUs;
-    this.rowsAreRecords = rowsAreRecords;
+    this.rowsAreRecords = !messages;
   }
 
   table(name: string, offset: number): TableBuilder {
@@ -43,7 +46,6 @@ export class BatchBuilder {
 
   /** Adds the row that `table` has staged. A time of NaN stands for none. */
   accept(table: TableBuilder, series: number, time: number): void {
-    this.#scanner.checkText();
     if (Number.isNaN(time)) this.#isFullyTimed = false;
     table.endRow(series, Number.isNaN(time) ? this.defaultTime : time);
     if (this.rowsAreRecords) this.record++;

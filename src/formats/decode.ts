@@ -5,6 +5,7 @@ import { lastJsonLineEnd } from './json-syntax.js';
 import { JsonDecoder } from './json.js';
 import { lastLineProtocolEnd } from './line-protocol-syntax.js';
 import { LineProtocolDecoder } from './line-protocol.js';
+import { lastLogRecordEnd, LogTextDecoder } from './log-text.js';
 import type { DecodeOptions, Decoder, Format } from './options.js';
 import { Scanner } from './scanner.js';
 import { hasByteOrderMark, toScannable } from './text-encoding.js';
@@ -18,6 +19,7 @@ interface FormatSupport {
 export const FORMAT_SUPPORT: Readonly<Record<Format, FormatSupport>> = {
   lp: { Decoder: LineProtocolDecoder, lastRecordEnd: lastLineProtocolEnd },
   json: { Decoder: JsonDecoder, lastRecordEnd: lastJsonLineEnd },
+  log: { Decoder: LogTextDecoder, lastRecordEnd: lastLogRecordEnd },
 };
 
 export interface Decoded {
@@ -35,7 +37,7 @@ export interface DecodeTask {
 export function decode({ body, options, wantsDigest }: DecodeTask): Decoded {
   const { messages, table, precision } = options;
   const scanner = new Scanner(messages ? body : toScannable(body));
-  const builder = new BatchBuilder(scanner, options.nowUs, !messages);
+  const builder = new BatchBuilder(scanner, options);
   const decoder = new FORMAT_SUPPORT[options.format].Decoder(scanner, builder, options);
   const read = (start: number, end: number): void => {
     scanner.reset(hasByteOrderMark(scanner.bytes, start) ? start + 3 : start, end);
@@ -60,12 +62,4 @@ function digestOf(settings: unknown, body: Uint8Array): string {
     .setAAD(body)
     .final();
   return mac.getAuthTag().toString('base64url');
-}
-
-export const FORMAT_SAMPLE_BYTES = 1024;
-
-/** JSON if the first thing in it opens an object or an array. */
-export function detectFormat(start: Uint8Array): Format {
-  const text = new TextDecoder().decode(toScannable(start.subarray(0, FORMAT_SAMPLE_BYTES)));
-  return /^\s*[{[]/.test(text) ? 'json' : 'lp';
 }

@@ -2,7 +2,7 @@ import { equalBytes } from '../codec/byte-table.js';
 import { fromUtf8 } from '../codec/bytes.js';
 import { grouped } from '../model/errors.js';
 import { LIMITS } from '../model/limits.js';
-import { TIME_COLUMN } from '../model/schema.js';
+import { MESSAGE_FIELD, TIME_COLUMN } from '../model/schema.js';
 import { readString } from './json-syntax.js';
 import type { JsonMapping } from './options.js';
 import { Malformed, type Scanner } from './scanner.js';
@@ -85,7 +85,8 @@ export class KeyReader {
       throw new Malformed(`the records have more than ${grouped(MAX_KEYS)} different keys`, start);
     // The objects `tags` and `fields` at the top say what their members are, and add nothing to their names.
     const group = parent.parent === this.root && ['tags', 'fields'].includes(parent.path) ? parent.path : null;
-    const path = parent === this.root || group ? text : `${parent.path}.${text}`;
+    const spelled = parent === this.root || group ? text : `${parent.path}.${text}`;
+    const path = spelled === 'msg' && this.#mapping.isLog ? MESSAGE_FIELD.name : spelled;
     const timeRank = group ? -1 : this.#timeKeys.indexOf(path);
     const key = newKey({
       path: path === TIME_COLUMN && timeRank < 0 && !group ? DISPLACED_TIME : path,

@@ -89,6 +89,7 @@ export class JsonDecoder implements Decoder {
       this.#timeKey = null;
       this.#readObject(this.#keys.root, depth);
       if (depth === 1) checkRecordEnd(scanner);
+      scanner.checkText();
       this.#batch.accept(this.#table, this.#table.series(), this.#readTime());
     } catch (error) {
       if (!(error instanceof Malformed) || (first !== OPEN_BRACE && depth === 1)) throw error;

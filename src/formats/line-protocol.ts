@@ -157,7 +157,9 @@ export class LineProtocolDecoder implements Decoder {
       this.#readValue(table, this.#readName(table, fields, place, 'a field name'), offset);
       if (bytes[scanner.at] !== COMMA) break;
     }
-    this.#batch.accept(table, id, this.#readTime());
+    const time = this.#readTime();
+    scanner.checkText();
+    this.#batch.accept(table, id, time);
     return measurement;
   }
 

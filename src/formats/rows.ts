@@ -4,6 +4,8 @@ import { VarveError } from '../model/errors.js';
 export interface Row {
   /** An epoch number, a Date or ISO 8601 text. Now, if left out. */
   readonly time?: number | bigint | Date | string;
+  /** For a log table. */
+  readonly message?: string;
   readonly tags?: Readonly<Record<string, string | null | undefined>>;
   readonly fields?: Readonly<Record<string, number | bigint | boolean | string | null | undefined>>;
 }

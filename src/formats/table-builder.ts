@@ -16,6 +16,12 @@ const MAX_NAMES = 2 * (LIMITS.fieldsPerTable + LIMITS.tagsPerTable);
 
 const LONG_RUN_ROWS = 512;
 
+interface BatchState {
+  /** The number of the record being read. */
+  readonly record: number;
+  readonly maxStringBytes: number;
+}
+
 /** A column's name, with what the batch has used it as. */
 export class Name {
   readonly text: string;
@@ -42,7 +48,7 @@ let stagedFields = 0;
 export class TableBuilder {
   readonly #table: string;
   readonly #scanner: Scanner;
-  readonly #batch: { readonly record: number };
+  readonly #batch: BatchState;
   readonly #names = new Map<string, Name>();
   readonly #tags: Named[] = [];
   readonly #fields: BatchField[] = [];
@@ -52,7 +58,7 @@ export class TableBuilder {
   #lines = new Uint32Array(4);
   #begun = 0;
 
-  constructor(table: string, scanner: Scanner, batch: { readonly record: number }) {
+  constructor(table: string, scanner: Scanner, batch: BatchState) {
     this.#batch = batch;
     this.#table = table;
     this.#scanner = scanner;
@@ -112,9 +118,9 @@ export class TableBuilder {
   }
 
   addString(name: Name, offset: number, bytes: Uint8Array, start: number, end: number): void {
-    if (end - start > LIMITS.stringBytes) {
+    if (end - start > this.#batch.maxStringBytes) {
       throw new Malformed(
-        `the value of ${quoted(name.text)} is longer than ${grouped(LIMITS.stringBytes)} bytes`,
+        `the value of ${quoted(name.text)} is longer than ${grouped(this.#batch.maxStringBytes)} bytes`,
         offset,
       );
     }

@@ -9,6 +9,8 @@ export const LIMITS = {
   nameBytes: 512,
   tagValueBytes: 4 * KB,
   stringBytes: MB,
+  /** A string in a log table, which no state ever holds two of. */
+  logValueBytes: 3 * MB,
   jsonDepth: 32,
   tagsPerTable: 128,
   fieldsPerTable: 4096,

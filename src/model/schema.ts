@@ -3,6 +3,9 @@ import { MINUTE } from './time.js';
 
 export type ValueType = 'number' | 'boolean' | 'string';
 
+export const TABLE_KINDS = ['metric', 'log'] as const;
+export type TableKind = (typeof TABLE_KINDS)[number];
+
 export const TIME_COLUMN = 'time';
 export const DEFAULT_NAMESPACE = 'default';
 export const DEFAULT_WAIT_US = 5 * MINUTE;
@@ -19,12 +22,17 @@ export interface FieldSchema {
   readonly sketch?: StateSpec;
 }
 
+/** The fields that every log table starts with. The first numbers lines as they arrive, and is set by the commit. */
+export const SEQUENCE_FIELD: FieldSchema = { id: 1, name: '_seq', type: 'number' };
+export const MESSAGE_FIELD: FieldSchema = { id: 2, name: 'message', type: 'string' };
+
 /** Immutable plain data. A change makes a new one. */
 export interface TableSchema {
   /** Never reused within a shard. */
   readonly id: number;
   readonly namespace: string;
   readonly name: string;
+  readonly kind: TableKind;
   /** Only ever appended to: the series index knows a tag by its place here. */
   readonly tags: readonly string[];
   readonly fields: readonly FieldSchema[];
@@ -44,11 +52,16 @@ export function statesOf(field: FieldSchema): StateSpec[] {
   return [{ kind: 'stats' }, { kind: 'moments' }, { kind: 'edges' }, quantileState(field)];
 }
 
-/** The states of every field by its id, those of the rows themselves included. */
+/** The fields that hold what was written. */
+export const writtenFields = ({ kind, fields }: TableSchema): readonly FieldSchema[] =>
+  kind === 'log' ? fields.filter(({ id }) => id !== SEQUENCE_FIELD.id) : fields;
+
+/** The states of every field by its id, those of the rows themselves included. A log's text has none. */
 export function statesByField(table: TableSchema): Map<number, StateSpec[]> {
+  const fields = writtenFields(table).filter(({ type }) => table.kind === 'metric' || type !== 'string');
   return new Map([
     [ROWS_FIELD, [{ kind: 'count' }]],
-    ...table.fields.map((f) => [f.id, statesOf(f)] as [number, StateSpec[]]),
+    ...fields.map((f) => [f.id, statesOf(f)] as [number, StateSpec[]]),
   ]);
 }
 

@@ -1,14 +1,14 @@
 import type { FastifyInstance, FastifyReply, FastifyRequest } from 'fastify';
 import type { WriteResult } from '../api.js';
 import type { Database } from '../database.js';
-import type { IngestRequest } from '../ingest.js';
-import { VarveError } from '../model/errors.js';
+import type { IngestRequest } from '../write-request.js';
+import { messageOf, VarveError } from '../model/errors.js';
 import { LIMITS } from '../model/limits.js';
 import type { BodyReader } from './body.js';
 import { mediaType, namespaceOf, searchParams, wholeNumberParam, type SearchParams } from './search-params.js';
 
 const WRITE_PARAMS = ['source', 'offset', 'gaps', 'on_error', 'precision'];
-const INGEST_PARAMS = [...WRITE_PARAMS, 'table', 'format', 'tags', 'time_field', 'kind'];
+const INGEST_PARAMS = [...WRITE_PARAMS, 'table', 'format', 'tags', 'time_field', 'kind', 'stream'];
 /** From `org` on, these are sent by InfluxDB's clients and mean nothing here. */
 const INFLUX_PARAMS = [...WRITE_PARAMS, 'db', 'bucket', 'org', 'orgID', 'rp', 'u', 'p', 'consistency'];
 /** As InfluxDB 1 spells them. */
@@ -53,8 +53,6 @@ export function addWriteRoutes(
 
   async function ingest(request: FastifyRequest<{ Params: { table?: string } }>): Promise<WriteResult> {
     const params = searchParams(request, INGEST_PARAMS);
-    if (params.kind !== undefined && params.kind !== 'metric')
-      throw new VarveError('bad_request', 'kind must be metric');
     const options = {
       ...writeRequest(params),
       table: request.params.table || params.table,
@@ -64,6 +62,8 @@ export function addWriteRoutes(
         .map((tag) => tag.trim())
         .filter(Boolean),
       timeField: params.time_field,
+      kind: params.kind,
+      stream: streamOf(params),
     } as IngestRequest;
     return database.ingest(await bodies.read(request.raw, LIMITS.bodyBytes), options);
   }
@@ -71,6 +71,18 @@ export function addWriteRoutes(
   app.post('/write', influxWrite);
   app.post('/api/v2/write', influxWrite);
   app.post('/ingest/:table?', ingest);
+}
+
+/** `stream=host=a,app=web`, or as a JSON object where a value holds a comma. */
+function streamOf({ stream }: SearchParams): unknown {
+  if (!stream) return undefined;
+  try {
+    return stream.startsWith('{')
+      ? JSON.parse(stream)
+      : Object.fromEntries(stream.split(',').map((pair) => pair.split(/=(.*)/s)));
+  } catch (error) {
+    throw new VarveError('bad_request', `stream is not valid JSON: ${messageOf(error)}`);
+  }
 }
 
 /** `code` and `message` are repeated at the top, where InfluxDB 2's clients look for them. */

@@ -5,9 +5,9 @@ import type { Batch, RecordError, TableBatch } from '../model/batch.js';
 import { errorAt, errorFromJson, grouped, quoted, VarveError } from '../model/errors.js';
 import { LIMITS } from '../model/limits.js';
 import { rowCount } from '../model/rows.js';
-import type { TableSchema } from '../model/schema.js';
+import type { TableKind, TableSchema } from '../model/schema.js';
 import type { SeriesIndex } from '../series/series-index.js';
-import { bindBatch } from './binding.js';
+import { bindBatch, withSequence } from './binding.js';
 import type { Change, TableWrite } from './commit.js';
 import { keyConflicts, schemaConflicts, type Conflict, type Conflicts } from './conflicts.js';
 import type { Ledger } from './ledger.js';
@@ -22,6 +22,8 @@ export interface WriteSource {
 export interface Write {
   readonly namespace: string;
   readonly batch: Batch;
+  /** Of the tables written to. Left out, they may be of either kind, and a new one is a metric table. */
+  readonly kind?: TableKind;
   readonly source?: WriteSource;
   /** Of the body. Given only where a repeated body is to be taken for a retry. */
   readonly digest?: string;
@@ -55,7 +57,7 @@ export function admit(
   if (duplicates === batch.recordCount)
     return { change: null, result: { written: 0, duplicates, rejected: 0, errors: [] } };
 
-  const sifter = new Sifter(namespace, ledger, series);
+  const sifter = new Sifter(write, ledger, series);
   for (const whole of batch.tables) {
     sifter.take(whole.records[0] < duplicates ? filterBatch(whole, (row) => whole.records[row] >= duplicates) : whole);
   }
@@ -72,6 +74,7 @@ export function admit(
   const change: Change = {
     schemas: sifter.schemas,
     writes: sifter.writes,
+    lines: sifter.lines,
     source: source && {
       namespace,
       name: source.name,
@@ -110,21 +113,29 @@ class Sifter {
   readonly writes: TableWrite[] = [];
   readonly errors: RecordError[] = [];
   rejected = 0;
-  readonly #namespace: string;
+  lines = 0;
+  readonly #write: Write;
   readonly #ledger: Ledger;
   readonly #series: SeriesBudget;
   #newTables = 0;
   #newSeries = 0;
 
-  constructor(namespace: string, ledger: Ledger, series: SeriesBudget) {
-    this.#namespace = namespace;
+  constructor(write: Write, ledger: Ledger, series: SeriesBudget) {
+    this.#write = write;
     this.#ledger = ledger;
     this.#series = series;
   }
 
   take(given: TableBatch): void {
-    const known = this.#ledger.table(this.#namespace, given.table);
-    const before = known ?? this.#ledger.newTable(this.#namespace, given.table, this.#newTables);
+    const { namespace, kind } = this.#write;
+    const known = this.#ledger.table(namespace, given.table);
+    const before = known ?? this.#ledger.newTable(namespace, given.table, kind ?? 'metric', this.#newTables);
+    if (before.kind !== (kind ?? before.kind)) {
+      throw new VarveError(
+        'type_conflict',
+        `${quoted(before.name)} is a ${before.kind} table, and this write is for a ${kind} table`,
+      );
+    }
     let batch = given;
     if (!known && this.#ledger.tableCount + this.#newTables >= LIMITS.tables) {
       const cause = `table ${quoted(batch.table)} would be one more than the ${grouped(LIMITS.tables)} allowed`;
@@ -141,7 +152,8 @@ class Sifter {
     const { table, write } = bindBatch(batch, before);
     if (!known) this.#newTables++;
     if (table !== known) this.schemas.push(table);
-    this.writes.push(write);
+    this.writes.push(table.kind === 'log' ? withSequence(write, this.#ledger.nextSequence + this.lines) : write);
+    if (table.kind === 'log') this.lines += rowCount(write.rows);
   }
 
   #excessSeries(batch: TableBatch, table: TableSchema): Conflicts {

@@ -2,7 +2,7 @@ import { groupBy } from '../codec/arrays.js';
 import { cellText, textVector } from '../codec/cells.js';
 import type { TableBatch } from '../model/batch.js';
 import { packColumn, rowCount, type Column } from '../model/rows.js';
-import type { FieldSchema, TableSchema } from '../model/schema.js';
+import { SEQUENCE_FIELD, type FieldSchema, type TableSchema } from '../model/schema.js';
 import type { TableWrite } from './commit.js';
 
 /** Gives a batch that has no conflicts the table's ids. `table` comes back as the same object if it gained nothing. */
@@ -36,4 +36,11 @@ function asText(field: number, columns: readonly Column[], count: number): Colum
     values.forEach((value, i) => (texts[rows ? rows[i] : i] = heap ? cellText(heap, value) : String(value)));
   }
   return packColumn(field, textVector(texts));
+}
+
+/** Lines of one instant keep their order by this, and a reader that follows a log knows by it what is new. */
+export function withSequence(write: TableWrite, first: number): TableWrite {
+  const values = write.rows.times.map((_, row) => first + row);
+  const columns = [...write.rows.columns, { field: SEQUENCE_FIELD.id, values, heap: null, rows: null }];
+  return { ...write, rows: { ...write.rows, columns } };
 }

@@ -34,6 +34,8 @@ export interface Change {
   readonly dropped?: TableSchema;
   readonly source?: SourcePosition;
   readonly fingerprint?: Fingerprint;
+  /** Log lines that were given sequence numbers. */
+  readonly lines?: number;
   readonly writes?: readonly TableWrite[];
 }
 

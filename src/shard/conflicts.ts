@@ -3,7 +3,7 @@ import { forEachTag } from '../model/batch-filter.js';
 import type { Named, TableBatch } from '../model/batch.js';
 import { grouped, quoted, type ErrorCode } from '../model/errors.js';
 import { LIMITS } from '../model/limits.js';
-import type { FieldSchema, TableSchema, ValueType } from '../model/schema.js';
+import { SEQUENCE_FIELD, type FieldSchema, type TableSchema, type ValueType } from '../model/schema.js';
 
 export interface Conflict {
   readonly code: ErrorCode;
@@ -14,7 +14,7 @@ export interface Conflict {
 /** By row; empty if all rows are fine. */
 export type Conflicts = Map<number, Conflict>;
 
-type Role = ValueType | 'tag' | 'distinct';
+type Role = ValueType | 'tag' | 'distinct' | 'sequence';
 
 const roleOf = (field: FieldSchema): Role => (field.sketch?.kind === 'distinct' ? 'distinct' : field.type);
 
@@ -30,6 +30,7 @@ const fits = (known: Role, given: Role): boolean =>
 export function schemaConflicts(batch: TableBatch, table: TableSchema, learns: boolean): Conflicts {
   const roles = new Map<string, Role>(table.fields.map((field) => [field.name, roleOf(field)]));
   for (const tag of table.tags) roles.set(tag, 'tag');
+  if (table.kind === 'log') roles.set(SEQUENCE_FIELD.name, 'sequence');
   const room = { tags: LIMITS.tagsPerTable - table.tags.length, fields: LIMITS.fieldsPerTable - table.fields.length };
 
   const check = (firstUse: Named, role: Role): Conflict | undefined => {

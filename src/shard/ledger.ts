@@ -1,4 +1,4 @@
-import { DEFAULT_WAIT_US, type TableSchema } from '../model/schema.js';
+import { DEFAULT_WAIT_US, MESSAGE_FIELD, SEQUENCE_FIELD, type TableKind, type TableSchema } from '../model/schema.js';
 import { HOUR } from '../model/time.js';
 import type { Change, Fingerprint, SourcePosition } from './commit.js';
 
@@ -9,6 +9,7 @@ export const MAX_FINGERPRINTS = 10_000;
 export interface LedgerJson {
   readonly version: number;
   readonly nextTableId: number;
+  readonly nextSequence: number;
   readonly tables: readonly TableSchema[];
   readonly sources: readonly SourcePosition[];
   readonly fingerprints: readonly Fingerprint[];
@@ -23,6 +24,8 @@ const keyOf = (namespace: string, name: string): string => `${namespace}\n${name
  */
 export class Ledger {
   version = 0;
+  /** For the next log line, in whichever table. */
+  nextSequence = 0;
   tableCount = 0;
   sourceCount = 0;
   #nextTableId = 1;
@@ -41,6 +44,7 @@ export class Ledger {
     if (!base) return;
     ({ version: this.version, tableCount: this.tableCount, sourceCount: this.sourceCount } = base);
     this.#nextTableId = base.#nextTableId;
+    this.nextSequence = base.nextSequence;
   }
 
   static fromJson(json: LedgerJson): Ledger {
@@ -50,6 +54,7 @@ export class Ledger {
     for (const fingerprint of json.fingerprints) ledger.apply({ fingerprint });
     ledger.version = json.version;
     ledger.#nextTableId = json.nextTableId;
+    ledger.nextSequence = json.nextSequence;
     return ledger;
   }
 
@@ -57,6 +62,7 @@ export class Ledger {
     return {
       version: this.version,
       nextTableId: this.#nextTableId,
+      nextSequence: this.nextSequence,
       tables: this.tables(),
       sources: this.sources(),
       fingerprints: [...this.#fingerprints.values()],
@@ -83,14 +89,16 @@ export class Ledger {
   }
 
   /** An empty table that is not yet in the ledger. `earlier` counts the other new tables of the same change. */
-  newTable(namespace: string, name: string, earlier = 0): TableSchema {
+  newTable(namespace: string, name: string, kind: TableKind, earlier = 0): TableSchema {
+    const fields = kind === 'log' ? [SEQUENCE_FIELD, MESSAGE_FIELD] : [];
     return {
       id: this.#nextTableId + earlier,
       namespace,
       name,
+      kind,
       tags: [],
-      fields: [],
-      nextFieldId: 1,
+      fields,
+      nextFieldId: fields.length + 1,
       resolutionUs: 0,
       waitUs: DEFAULT_WAIT_US,
       isDeclared: false,
@@ -107,7 +115,8 @@ export class Ledger {
     return !this.#forgotten.has(namespace) && (this.#base?.isRetry(namespace, digest, nowUs) ?? false);
   }
 
-  apply({ schemas = [], dropped, source, fingerprint }: Change): void {
+  apply({ schemas = [], dropped, source, fingerprint, lines = 0 }: Change): void {
+    this.nextSequence += lines;
     this.version++;
     for (const table of schemas) this.#putTable(table);
     if (dropped) this.#dropTable(dropped);

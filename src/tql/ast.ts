@@ -45,6 +45,7 @@ export type Clause =
   | Node<'when', { from: Expression; to: Expression; last: null } | { from: null; to: null; last: Expression }>
   | Node<'timezone', { zone: Expression }>
   | Node<'auto', { points: Expression | null }>
+  | Node<'noIndex'>
   | Node<'order', { orderings: readonly Ordering[] }>
   | Node<'limit', { count: Expression }>
   | Node<'offset', { count: Expression }>;
@@ -54,7 +55,17 @@ export interface Item {
   readonly alias: Name | null;
 }
 
-export type Select = Node<'select', { items: readonly Item[]; table: Name; clauses: readonly Clause[] }>;
+type AnyStage =
+  | Node<'filter', { condition: Expression }>
+  | Node<'fields', { items: readonly Item[] }>
+  | Node<'parse', { format: 'json' | 'logfmt' | Expression; source: Name | null }>;
+
+export type Stage<Kind extends AnyStage['kind'] = AnyStage['kind']> = Extract<AnyStage, { kind: Kind }>;
+
+export type Select = Node<
+  'select',
+  { items: readonly Item[]; table: Name; clauses: readonly Clause[]; stages: readonly Stage[] }
+>;
 
 export interface ColumnDefinition {
   readonly name: Name;
@@ -70,7 +81,13 @@ export interface Setting {
 export type Definition =
   | Node<
       'create',
-      { isOptional: boolean; table: Name; columns: readonly ColumnDefinition[]; settings: readonly Setting[] }
+      {
+        isLog: boolean;
+        isOptional: boolean;
+        table: Name;
+        columns: readonly ColumnDefinition[];
+        settings: readonly Setting[];
+      }
     >
   | Node<'drop', { isOptional: boolean; table: Name }>
   | Node<'addColumn', { table: Name; column: ColumnDefinition }>

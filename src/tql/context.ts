@@ -36,7 +36,9 @@ export class QueryContext {
   /** The same for every `now()` in the query. */
   readonly nowUs: number;
   readonly warnings = new Set<string>();
-  readonly stats: ScanStats = { files: new Set(), nodesRead: 0, blocksRead: 0, blocksSkipped: 0 };
+  readonly stats: ScanStats = { files: new Set(), nodesRead: 0, blocksRead: 0, blocksSkipped: 0, memoryBlocksRead: 0 };
+  /** Of the log table that is being read, if one is. */
+  batchesTotal = 0;
   readonly #request: QueryRequest;
   readonly #startMs: number;
   #sliceEndMs: number;
@@ -52,6 +54,10 @@ export class QueryContext {
 
   get elapsedMs(): number {
     return Math.round((this.#request.clock.elapsedMs() - this.#startMs) * 1000) / 1000;
+  }
+
+  get batchesRead(): number {
+    return this.batchesTotal > 0 ? this.stats.blocksRead + this.stats.memoryBlocksRead : 0;
   }
 
   /** Every loop that may be long awaits this: it gives other work a turn, and throws if the query must stop. */

@@ -2,7 +2,7 @@
 import { errorAt, grouped, quoted } from '../model/errors.js';
 import { LIMITS } from '../model/limits.js';
 import { nameProblem } from '../model/checks.js';
-import type { FieldSchema, TableSchema } from '../model/schema.js';
+import { MESSAGE_FIELD, SEQUENCE_FIELD, type FieldSchema, type TableSchema } from '../model/schema.js';
 import type { Change } from '../shard/commit.js';
 import type { Ledger } from '../shard/ledger.js';
 import type { ColumnDefinition, Definition, Name, Setting } from './ast.js';
@@ -49,7 +49,10 @@ function decide(statement: Definition, ledger: Ledger, environment: Environment)
       );
     if (ledger.tableCount >= LIMITS.tables)
       throw errorAt('limit_exceeded', name.at, `there are ${grouped(LIMITS.tables)} tables already`);
-    const empty = { ...ledger.newTable(context.namespace, checked('table', name)), isDeclared: true };
+    const empty = {
+      ...ledger.newTable(context.namespace, checked('table', name), statement.isLog ? 'log' : 'metric'),
+      isDeclared: true,
+    };
     const table = columns.reduce((built, column) => withColumn(built, column, environment), empty);
     return { schemas: [settings.reduce((built, setting) => withSetting(built, setting, environment), table)] };
   }
@@ -79,6 +82,7 @@ function checked(what: string, name: Name): string {
 
 function withColumn(table: TableSchema, column: ColumnDefinition, environment: Environment): TableSchema {
   const name = checked('column', column.name);
+  if (table.kind === 'log' && name === MESSAGE_FIELD.name && column.type.name === 'string') return table;
   if (columnNames(table).includes(name))
     throw errorAt('already_exists', column.name.at, `the table has a column ${quoted(name)} already`);
   const counts = TYPES.get(column.type.name);
@@ -120,6 +124,9 @@ function fieldType(
 
 function withoutColumn(table: TableSchema, column: Name): TableSchema {
   const fields = table.fields.filter(({ name }) => name !== column.name);
+  if (table.kind === 'log' && [SEQUENCE_FIELD.name, MESSAGE_FIELD.name].includes(column.name)) {
+    throw badQuery(column, `a log table cannot do without ${quoted(column.name)}`);
+  }
   if (fields.length < table.fields.length) return { ...table, fields };
   if (!columnNames(table).includes(column.name)) throw unknownColumn(column, table);
   throw badQuery(column, 'only a field can be dropped: the time and the tags say which row is which');
@@ -129,6 +136,8 @@ function withSetting(table: TableSchema, { name, value }: Setting, environment: 
   const setting = name.name.toLowerCase();
   if (setting !== 'resolution' && setting !== 'wait')
     throw unknownName('bad_query', 'setting', name, ['resolution', 'wait']);
+  if (setting === 'resolution' && table.kind === 'log')
+    throw badQuery(name, 'a log table keeps its lines, and cannot be folded');
   const { us, months } = constantDuration(value, environment);
   if (months > 0) throw badQuery(value, `${setting} needs a fixed length, which months and years do not have`);
   return { ...table, [`${setting}Us`]: us };

@@ -18,7 +18,7 @@ export async function execute(text: string, request: QueryRequest): Promise<Quer
     context.checkRunning();
     const result = await run(await parse(text, context.pace), context);
     await present(result, context);
-    const { elapsedMs, stats, warnings } = context;
+    const { elapsedMs, stats, warnings, batchesRead, batchesTotal } = context;
     const { files, nodesRead, blocksRead } = stats;
     return {
       ...result,
@@ -28,8 +28,8 @@ export async function execute(text: string, request: QueryRequest): Promise<Quer
         filesRead: files.size,
         nodesRead,
         blocksRead,
-        batchesRead: 0,
-        batchesTotal: 0,
+        batchesRead,
+        batchesTotal,
         cachedWindows: 0,
         view: null,
       },
@@ -59,13 +59,12 @@ async function run(statement: Statement, context: QueryContext): Promise<Relatio
   }
 }
 
-/** Cuts off hidden values and formats times, in place. */
+/** Formats times, in place. */
 async function present({ columns, rows }: Relation, { pace }: QueryContext): Promise<void> {
   const timePlaces = columns.flatMap(({ type }, place) => (type === 'time' ? place : []));
   let last: { time: unknown; text: string | null } = { time: null, text: null };
   for (let index = 0; index < rows.length; index++) {
     const row = rows[index];
-    if (row.length > columns.length) row.length = columns.length;
     for (const place of timePlaces) {
       const time = row[place];
       if (time !== last.time) {

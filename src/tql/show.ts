@@ -96,11 +96,12 @@ const SUBJECTS: Readonly<Record<Extract<Show, { kind: 'show' }>['subject'], (con
     ),
   tables: (context) =>
     relation(
-      { table: 'string', resolution: 'string', wait: 'string' },
+      { table: 'string', kind: 'string', resolution: 'string', wait: 'string' },
       context
         .tables()
-        .map(({ name, resolutionUs, waitUs }) => [
+        .map(({ name, kind, resolutionUs, waitUs }) => [
           name,
+          kind,
           resolutionUs > 0 ? formatDuration(resolutionUs) : null,
           formatDuration(waitUs),
         ]),

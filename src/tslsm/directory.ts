@@ -1,6 +1,6 @@
 import { ByteReader } from '../codec/bytes.js';
 import { readIntegerList } from '../codec/integers.js';
-import { levelKey, type FieldState } from './format.js';
+import { levelKey, type Extent, type FieldState } from './format.js';
 import { LevelIndex } from './level-index.js';
 
 export interface TreeLevel {
@@ -11,6 +11,8 @@ export interface TreeLevel {
 
 /** A section's directory, as section-writer.ts lays it out. Each part is parsed when it is first used. */
 export class Directory {
+  /** Its length leaves out the checksums among its extents. Empty but for a log table. */
+  readonly tokenIndex: Extent;
   readonly #leafBytes: Uint8Array;
   #leaves: LevelIndex | undefined;
   readonly #levels = new Map<number, TreeLevel | Uint8Array>();
@@ -18,6 +20,7 @@ export class Directory {
   constructor(bytes: Uint8Array) {
     const input = new ByteReader(bytes);
     this.#leafBytes = input.blob();
+    this.tokenIndex = { offset: input.varint(), length: input.varint() };
     for (let left = input.varint(); left > 0; left--) this.#levels.set(input.varint(), input.blob());
   }
 

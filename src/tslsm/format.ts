@@ -17,16 +17,19 @@ export const CHECKSUM_BYTES = 4;
 export const extentChecksum = (bytes: Uint8Array, file: number, offset: number): number =>
   checksum(bytes, (Math.imul(file, 0x9e3779b1) + offset) >>> 0);
 
-/** Enough rows to pay for a code table, few enough to decode for the sake of one. */
-export const LEAF_BLOCK_ROWS = 4096;
-/** Nodes are larger than rows, and a query seldom wants many of one series. */
-export const NODE_BLOCK_ROWS = 1024;
-
 /**
- * Within a stripe each column's chunks lie together in one extent. One field of many series so takes a read a stripe,
- * and all fields of one series take one read, since a stripe's extents are adjacent.
+ * A block has enough rows to pay for a code table, and few enough to decode for the sake of one. Within a stripe each
+ * column's chunks lie together in one extent. One field of many series so takes a read a stripe, and all fields of one
+ * series take one read, since a stripe's extents are adjacent.
  */
-export const STRIPE_BLOCKS = 16;
+export const LEAF_SHAPE = { blockRows: 4096, blockHeapBytes: 1024 * 1024, stripeBlocks: 16 };
+/** Nodes are larger than rows, and a query seldom wants many of one series. */
+export const NODE_SHAPE = { ...LEAF_SHAPE, blockRows: 1024 };
+/** A log's blocks are its batches: enough text to compress well, and read one at a time, as a search wants them. */
+export const BATCH_SHAPE = { ...LEAF_SHAPE, blockHeapBytes: 256 * 1024, stripeBlocks: 1 };
+
+/** A token index is cut into extents of this size, so that a look-up reads a few of them and not the whole. */
+export const INDEX_EXTENT_BYTES = 8192;
 
 /** The column that holds a block's series and times. */
 export const KEYS_COLUMN = -1;

@@ -20,10 +20,9 @@ import { concatRows } from '../model/rows-builder.js';
 import { rowCount, sliceRows, type Rows } from '../model/rows.js';
 import { MemoryBlock } from './block.js';
 import type { FileWriter } from './file-writer.js';
-import { CHECKSUM_BYTES, KEYS_COLUMN, STRIPE_BLOCKS } from './format.js';
+import { CHECKSUM_BYTES, KEYS_COLUMN } from './format.js';
 
-/** Long strings end a block, and large blocks a stripe, before the row counts do. */
-const BLOCK_HEAP_BYTES = 1024 * 1024;
+/** Large blocks end a stripe before their count does. */
 const STRIPE_BYTES = 2 * 1024 * 1024;
 
 export interface WrittenBlock {
@@ -36,7 +35,10 @@ export interface WrittenBlock {
 
 export interface LevelOptions {
   readonly blockRows: number;
-  /** Whether strings and slots are deflated. */
+  /** Long strings end a block before its count of rows does. */
+  readonly blockHeapBytes: number;
+  readonly stripeBlocks: number;
+  /** Whether strings and slots are compressed. */
   readonly compress: boolean;
   readonly isFolded: boolean;
   readonly onBlock?: (written: WrittenBlock) => void;
@@ -77,12 +79,17 @@ export class LevelWriter {
     this.#options = options;
   }
 
+  get blockCount(): number {
+    return this.#blocks.length;
+  }
+
   /** The rows must follow, in sorted order, those added before. */
   add(rows: Rows): void {
     this.#pending.push(rows);
     this.#pendingRows += rowCount(rows);
     this.#pendingHeapBytes += heapBytes(rows);
-    if (this.#pendingRows > this.#options.blockRows || this.#pendingHeapBytes > BLOCK_HEAP_BYTES) this.#cut(false);
+    if (this.#pendingRows > this.#options.blockRows || this.#pendingHeapBytes > this.#options.blockHeapBytes)
+      this.#cut(false);
   }
 
   /** Writes what is left, and then the level's index to `directory`. */
@@ -119,7 +126,12 @@ export class LevelWriter {
   /** A block that is half full ends with a series, so a series is either whole in its first block or large there. */
   #blockEnd(rows: Rows, from: number): number {
     let to = Math.min(rowCount(rows), from + this.#options.blockRows);
-    while (to > from + 1 && heapBytes(sliceRows(rows, from, to)) > BLOCK_HEAP_BYTES) to = (from + to) >>> 1;
+    const fits = (end: number): boolean => heapBytes(sliceRows(rows, from, end)) <= this.#options.blockHeapBytes;
+    for (let fitting = fits(to) ? to : from + 1; fitting < to;) {
+      const middle = (fitting + to + 1) >>> 1;
+      if (fits(middle)) fitting = middle;
+      else to = middle - 1;
+    }
     if (to === rowCount(rows)) return to;
     const seriesStart = lowerBound(rows.series, rows.series[to], from, to);
     return seriesStart - from >= (to - from) / 2 ? seriesStart : to;
@@ -145,7 +157,7 @@ export class LevelWriter {
       });
     }
     this.#blocks.push([rows.series[0], rows.series[count - 1], count, minTime, maxTime, this.#stripe]);
-    if (++this.#stripeBlocks === STRIPE_BLOCKS || this.#stripeBytes >= STRIPE_BYTES) this.#endStripe();
+    if (++this.#stripeBlocks === this.#options.stripeBlocks || this.#stripeBytes >= STRIPE_BYTES) this.#endStripe();
     this.#options.onBlock?.({ block, rows, bytesByField, isContinued });
   }
 

@@ -4,6 +4,7 @@ import { sortRows } from '../model/rows-sort.js';
 import { rowCount, rowsSizeBytes, sliceRows, type Rows } from '../model/rows.js';
 import type { TimeBounds } from '../model/time.js';
 import { Arena, type SlabPool } from './arena.js';
+import { LEAF_SHAPE } from './format.js';
 import type { Versions } from './section.js';
 
 /** Smaller writes gather in an open page, and larger ones are cut so that sorting a page takes a few milliseconds. */
@@ -15,15 +16,25 @@ export class Page implements TimeBounds {
   readonly rows: Rows;
   readonly minTime: number;
   readonly maxTime: number;
-  #sorted: Rows | undefined;
+  #blocks: Page[] | undefined;
 
   constructor(rows: Rows) {
     this.rows = rows;
     ({ min: this.minTime, max: this.maxTime } = extremes(rows.times));
   }
 
-  sorted(): Rows {
-    return (this.#sorted ??= sortRows([this.rows]));
+  get blockCount(): number {
+    return Math.ceil(rowCount(this.rows) / LEAF_SHAPE.blockRows);
+  }
+
+  /** The rows in sorted order, cut to the size of a file's blocks. */
+  blocks(): readonly Page[] {
+    if (this.#blocks) return this.#blocks;
+    const [sorted, { blockRows }] = [sortRows([this.rows]), LEAF_SHAPE];
+    return (this.#blocks = Array.from({ length: this.blockCount }, (_, block) => {
+      const from = block * blockRows;
+      return new Page(sliceRows(sorted, from, Math.min(rowCount(sorted), from + blockRows)));
+    }));
   }
 }
 

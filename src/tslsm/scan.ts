@@ -35,11 +35,19 @@ export interface TreeUse {
   visitNodes(state: number, times: Float64Array, feed: Feed): RunVisitor;
 }
 
+/** Says which blocks may hold what is wanted, by their numbers, ascending. */
+export interface BlockFinder {
+  inSection(readIndex: (offset: number, length: number) => Promise<Uint8Array>): Promise<number[]>;
+  inPage(page: Page): Promise<number[]>;
+}
+
 export interface ScanRequest {
   readonly selection: Selection;
   /** Asked again for each block, so a reader that has enough of one end can narrow it. */
   range(): TimeRange;
-  readonly newestFirst?: boolean;
+  /** Visit blocks from this end of time, for a reader that will narrow the range. */
+  readonly startsFrom?: 'oldest' | 'newest';
+  readonly finder?: BlockFinder;
   readonly fields: readonly number[];
   readonly bounds: readonly FieldBounds[];
   /** Absent if stored states cannot answer. */
@@ -62,31 +70,44 @@ export interface ScanStats {
   nodesRead: number;
   blocksRead: number;
   blocksSkipped: number;
+  /** Of memtables. */
+  memoryBlocksRead: number;
 }
 
 export async function scan(source: ScanSource, request: ScanRequest, stats: ScanStats): Promise<void> {
   if (request.selection.length === 0) return;
   const buffers = reusedBuffers();
   const parts = [
-    ...source.pages.map((page) => ({
-      bounds: page,
-      read: () => {
-        const block = new MemoryBlock(page.sorted(), page, false);
-        return visitBlock(block, request.selection, request.range(), request, () => request.visitLeaves(block));
-      },
-    })),
+    ...source.pages.map((page) => ({ bounds: page, read: () => scanPage(page, request, stats) })),
     ...source.sections.map(({ section, file }) => ({
       bounds: section,
       read: async () => {
         stats.files.add(file.id);
         const directory = await file.directory(section.index);
+        const found = await request.finder?.inSection((offset, length) =>
+          file.readIndex(directory.tokenIndex, offset, length),
+        );
+        if (found?.length === 0) return;
         const open = (index: LevelIndex, fields: readonly number[]): LevelReader =>
           new LevelReader(file, index, fields, source.isFolded, buffers);
-        await new SectionScan(section, directory, open, request, stats).run();
+        await new SectionScan(section, directory, open, request, stats, found && new Set(found)).run();
       },
     })),
-  ].sort(({ bounds: a }, { bounds: b }) => (request.newestFirst ? b.maxTime - a.maxTime : a.minTime - b.minTime));
+  ].sort((a, b) => visitingOrder(a.bounds, b.bounds, request));
   for (const { bounds, read } of parts) if (overlaps(bounds, request.range())) await read();
+}
+
+const visitingOrder = (a: TimeBounds, b: TimeBounds, { startsFrom }: ScanRequest): number =>
+  startsFrom === 'newest' ? b.maxTime - a.maxTime : a.minTime - b.minTime;
+
+async function scanPage(page: Page, request: ScanRequest, stats: ScanStats): Promise<void> {
+  const blocks = (await request.finder?.inPage(page))?.map((number) => page.blocks()[number]) ?? page.blocks();
+  for (const part of request.startsFrom ? blocks.toSorted((a, b) => visitingOrder(a, b, request)) : blocks) {
+    if (!overlaps(part, request.range())) continue;
+    stats.memoryBlocksRead++;
+    const block = new MemoryBlock(part.rows, part, false);
+    await visitBlock(block, request.selection, request.range(), request, () => request.visitLeaves(block));
+  }
 }
 
 class SectionScan {
@@ -95,6 +116,7 @@ class SectionScan {
   readonly #open: (index: LevelIndex, fields: readonly number[]) => LevelReader;
   readonly #request: ScanRequest;
   readonly #stats: ScanStats;
+  readonly #found: ReadonlySet<number> | undefined;
   readonly #grain: number;
 
   constructor(
@@ -103,7 +125,9 @@ class SectionScan {
     open: (index: LevelIndex, fields: readonly number[]) => LevelReader,
     request: ScanRequest,
     stats: ScanStats,
+    found: ReadonlySet<number> | undefined,
   ) {
+    this.#found = found;
     this.#section = section;
     this.#directory = directory;
     this.#open = open;
@@ -170,11 +194,18 @@ class SectionScan {
     const request = this.#request;
     const index = this.#directory.leaves();
     const reader = this.#open(index, request.fields);
-    const blocks = index.findBlocks(selection, range);
-    for (const number of request.newestFirst ? blocks.reverse() : blocks) {
+    const blocks = index.findBlocks(selection, range).filter((number) => this.#found?.has(number) ?? true);
+    const boundsOf = (number: number): TimeBounds => ({
+      minTime: index.minTimes[number],
+      maxTime: index.maxTimes[number],
+    });
+    if (request.startsFrom) blocks.sort((a, b) => visitingOrder(boundsOf(a), boundsOf(b), request));
+    for (const number of blocks) {
       const wanted = intersect(range, request.range());
-      const bounds = { minTime: index.minTimes[number], maxTime: index.maxTimes[number] };
-      if (!overlaps(bounds, wanted) || !request.bounds.every((fieldBounds) => mayHold(index, number, fieldBounds))) {
+      if (
+        !overlaps(boundsOf(number), wanted) ||
+        !request.bounds.every((fieldBounds) => mayHold(index, number, fieldBounds))
+      ) {
         this.#stats.blocksSkipped++;
         continue;
       }

@@ -1,34 +1,49 @@
-/** A section's directory is: the index of its leaves (blob) | its time trees (see tree-writer.ts) */
+/**
+ * A section's directory is:
+ *
+ *   the index of its leaves (blob) | its token index's offset and length (varints) | its time trees (see tree-writer.ts)
+ */
 import { extremes } from '../codec/arrays.js';
 import { ByteWriter } from '../codec/bytes.js';
 import { rowCount, type Rows } from '../model/rows.js';
 import type { TableSchema } from '../model/schema.js';
 import type { FileWriter } from './file-writer.js';
-import { CHECKSUM_BYTES, LEAF_BLOCK_ROWS } from './format.js';
+import { BATCH_SHAPE, CHECKSUM_BYTES, INDEX_EXTENT_BYTES, LEAF_SHAPE } from './format.js';
 import { LevelWriter } from './level-writer.js';
 import type { Section, Versions } from './section.js';
 import { MIN_TREE_ROWS, TreeWriter } from './tree-writer.js';
+
+/** Builds an index over a section's blocks, which it is given in order. What the bytes mean is its own affair. */
+export interface BlockIndexer {
+  add(rows: Rows): void;
+  finish(): Uint8Array;
+}
 
 export class SectionWriter {
   readonly #file: FileWriter;
   readonly #table: TableSchema;
   readonly #leaves: LevelWriter;
   readonly #tree: TreeWriter;
+  readonly #indexer: BlockIndexer | null;
   #rows = 0;
   #minTime = Infinity;
   #maxTime = -Infinity;
 
   /** `expectedRows` is at least the count that will be added. */
-  constructor(file: FileWriter, table: TableSchema, expectedRows: number) {
+  constructor(file: FileWriter, table: TableSchema, expectedRows: number, indexer: BlockIndexer | null) {
+    const hasTree = table.resolutionUs > 0 || expectedRows >= MIN_TREE_ROWS;
+    this.#indexer = indexer;
     this.#file = file;
     this.#table = table;
     this.#tree = new TreeWriter(file, table);
     this.#leaves = new LevelWriter(file, {
-      blockRows: LEAF_BLOCK_ROWS,
+      ...(table.kind === 'log' ? BATCH_SHAPE : LEAF_SHAPE),
       compress: true,
       isFolded: table.resolutionUs > 0,
-      onBlock:
-        table.resolutionUs > 0 || expectedRows >= MIN_TREE_ROWS ? (written) => this.#tree.add(written) : undefined,
+      onBlock: (written) => {
+        if (hasTree) this.#tree.add(written);
+        indexer?.add(written.rows);
+      },
     });
   }
 
@@ -46,6 +61,14 @@ export class SectionWriter {
     this.#leaves.finish(leafIndex);
     const directory = new ByteWriter();
     directory.blob(leafIndex.written());
+    const tokenIndex = this.#indexer?.finish() ?? new Uint8Array(0);
+    const indexStart = this.#file.sizeBytes;
+    for (let at = 0; at < tokenIndex.length; at += INDEX_EXTENT_BYTES) {
+      this.#file.addExtent(tokenIndex.subarray(at, at + INDEX_EXTENT_BYTES));
+    }
+    const tokenIndexBytes = this.#file.sizeBytes - indexStart;
+    directory.varint(indexStart);
+    directory.varint(tokenIndex.length);
     this.#tree.finish(directory);
     return {
       table: this.#table.id,
@@ -56,9 +79,10 @@ export class SectionWriter {
       maxTime: this.#maxTime,
       ...versions,
       rows: this.#rows,
+      blocks: this.#leaves.blockCount,
       dataBytes: this.#leaves.sizeBytes,
       summaryBytes: this.#tree.sizeBytes,
-      indexBytes: directory.length + CHECKSUM_BYTES,
+      indexBytes: directory.length + CHECKSUM_BYTES + tokenIndexBytes,
     };
   }
 }

@@ -15,10 +15,11 @@ export interface Section extends TimeBounds, Versions {
   readonly isLate: boolean;
   /** Events, or slots in a folded table. */
   readonly rows: number;
+  readonly blocks: number;
   readonly dataBytes: number;
   /** Of its time trees. */
   readonly summaryBytes: number;
-  /** Of its directory. */
+  /** Of its directory and its token index. */
   readonly indexBytes: number;
 }
 

@@ -1,11 +1,11 @@
-import { ByteReader, viewOf } from '../codec/bytes.js';
+import { ByteReader, joinBytes, viewOf } from '../codec/bytes.js';
 import { readIntegerList } from '../codec/integers.js';
 import type { Folder } from '../io/folder.js';
 import { corruptFile } from '../model/errors.js';
 import { TRAILER_BYTES, unseal } from '../model/sealed-file.js';
 import type { BlockCache } from './block-cache.js';
 import { Directory } from './directory.js';
-import { CHECKSUM_BYTES, extentChecksum, tableFileName, type Extent } from './format.js';
+import { CHECKSUM_BYTES, extentChecksum, INDEX_EXTENT_BYTES, tableFileName, type Extent } from './format.js';
 
 /** Most footers are within this, and so take one read. */
 const FOOTER_GUESS_BYTES = 16 * 1024;
@@ -56,6 +56,22 @@ export class TableFile {
       await this.#load(missing, (extent, bytes) => loaded.set(extent, this.#remember(extent, bytes)));
     }
     return extents.map((extent, index) => cached[index] ?? (loaded.get(extent) as Uint8Array));
+  }
+
+  /** A range of a token index, cut short at its end. */
+  async readIndex(index: Extent, from: number, length: number): Promise<Uint8Array> {
+    const to = Math.min(index.length, from + length);
+    const first = Math.floor(from / INDEX_EXTENT_BYTES);
+    const extents: Extent[] = [];
+    for (let number = first; number * INDEX_EXTENT_BYTES < to; number++) {
+      extents.push({
+        offset: index.offset + number * (INDEX_EXTENT_BYTES + CHECKSUM_BYTES),
+        length: Math.min(INDEX_EXTENT_BYTES, index.length - number * INDEX_EXTENT_BYTES),
+      });
+    }
+    const pieces = await this.read(extents);
+    const start = first * INDEX_EXTENT_BYTES;
+    return (pieces.length === 1 ? pieces[0] : joinBytes(pieces)).subarray(from - start, to - start);
   }
 
   /** Checks every byte of the file as it is on disk. `warms` also puts it in the cache. */

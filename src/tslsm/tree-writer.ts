@@ -11,7 +11,7 @@ import { ROWS_FIELD, statesByField, type TableSchema } from '../model/schema.js'
 import { KINDS, type StateSpec } from '../sketch/kinds.js';
 import { leafFeed } from './feed.js';
 import type { FileWriter } from './file-writer.js';
-import { KEYS_COLUMN, levelKey, NODE_BLOCK_ROWS, TREE_STEPS } from './format.js';
+import { KEYS_COLUMN, levelKey, NODE_SHAPE, TREE_STEPS } from './format.js';
 import { LevelWriter, type WrittenBlock } from './level-writer.js';
 import { NodeStack, type Layer } from './node-stack.js';
 
@@ -120,7 +120,7 @@ export class TreeWriter {
     const key = levelKey(source, depth);
     let level = this.#levels.get(key);
     if (!level) {
-      const writer = new LevelWriter(this.#file, { blockRows: NODE_BLOCK_ROWS, compress: false, isFolded: false });
+      const writer = new LevelWriter(this.#file, { ...NODE_SHAPE, compress: false, isFolded: false });
       this.#levels.set(key, (level = { writer, covered: [] }));
     }
     level.covered.push(this.#series);

@@ -11,7 +11,7 @@ import { FileWriter } from './file-writer.js';
 import { foldRows } from './fold.js';
 import { tableFileName } from './format.js';
 import { mergeSorted, readSection } from './merge.js';
-import { SectionWriter } from './section-writer.js';
+import { SectionWriter, type BlockIndexer } from './section-writer.js';
 import type { FileSummary, Section, Versions } from './section.js';
 import { TableFile } from './table-file.js';
 
@@ -42,7 +42,11 @@ export const inputRows = ({ input }: Merge): number =>
   'pages' in input ? sumOf(input.pages, rowCount) : sumOf(input.sections, ({ section }) => section.rows);
 
 /** Writes and syncs the file. What a failed job leaves behind is for its caller to remove. */
-export async function runWriteJob(job: WriteJob, folder: Folder): Promise<FileSummary> {
+export async function runWriteJob(
+  job: WriteJob,
+  folder: Folder,
+  newLogIndexer: () => BlockIndexer,
+): Promise<FileSummary> {
   const output = await folder.append(tableFileName(job.file), 0);
   try {
     const file = new FileWriter(job.file, output);
@@ -52,7 +56,16 @@ export async function runWriteJob(job: WriteJob, folder: Folder): Promise<FileSu
       for await (const rows of mergedRows(merge, folder)) {
         if (Atomics.load(job.cancelled, 0)) throw new VarveError('cancelled', 'the database is closing');
         for (const [partition, part] of splitByPartition(rows, merge.partitionUs)) {
-          if (!writers.has(partition)) writers.set(partition, new SectionWriter(file, merge.table, inputRows(merge)));
+          if (!writers.has(partition))
+            writers.set(
+              partition,
+              new SectionWriter(
+                file,
+                merge.table,
+                inputRows(merge),
+                merge.table.kind === 'log' ? newLogIndexer() : null,
+              ),
+            );
           writers.get(partition)?.add(part);
         }
         await file.drain();

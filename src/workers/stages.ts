@@ -2,6 +2,7 @@ import { sumOf } from '../codec/arrays.js';
 import { joinBytes, lengthOf, type Pieces } from '../codec/bytes.js';
 import { decode, type Decoded, type DecodeTask } from '../formats/decode.js';
 import type { Folder } from '../io/folder.js';
+import { segmentIndexer } from '../logs/segment-indexer.js';
 import { unpack } from '../model/packing.js';
 import { inputRows, runWriteJob, type JobRunner, type WriteJob } from '../tslsm/write-job.js';
 import { WorkerPool } from './pool.js';
@@ -31,7 +32,7 @@ export function inlineStages(folder: Folder): Stages {
       result: new Promise((resolve) => resolve(decode({ ...task, body: joinBytes(body) }))),
       release() {},
     }),
-    runJob: (job) => runWriteJob(job, folder),
+    runJob: (job) => runWriteJob(job, folder, segmentIndexer),
     close: () => Promise.resolve(),
   };
 }

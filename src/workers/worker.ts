@@ -3,6 +3,7 @@ import { parentPort, type MessagePort } from 'node:worker_threads';
 import { joinBytes } from '../codec/bytes.js';
 import { decode } from '../formats/decode.js';
 import { DiskFolder } from '../io/disk-folder.js';
+import { segmentIndexer } from '../logs/segment-indexer.js';
 import { asVarveError } from '../model/errors.js';
 import { pack } from '../model/packing.js';
 import { runWriteJob } from '../tslsm/write-job.js';
@@ -15,7 +16,7 @@ async function perform(task: Task): Promise<void> {
   if (task.kind === 'decode')
     return port.postMessage({ result: joinBytes(pack(decode(task)), task.body.buffer) } satisfies Reply);
   const folder = new DiskFolder(task.folder);
-  const result = await runWriteJob(task.job, folder).finally(() => folder.close());
+  const result = await runWriteJob(task.job, folder, segmentIndexer).finally(() => folder.close());
   port.postMessage({ result } satisfies Reply);
 }
 

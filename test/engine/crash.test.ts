@@ -6,7 +6,7 @@ import { SimDisk } from '../support/sim-folder.js';
 import { openSim, settle } from '../support/sim.js';
 
 const SETTINGS = { memtableBytes: 12_000, partitionBytes: 3000 };
-const TABLES = ['a', 'b', 'folded'];
+const TABLES = ['a', 'lines', 'folded'];
 const SOURCES = ['s0', 's1'];
 
 /** Writes numbered batches, each to all tables and with a series and a field of its own, and checks what survives. */
@@ -28,7 +28,10 @@ class Workload {
       const [id, size] = [this.batches.length, this.#random.between(1, 12)];
       const time = () => 1_700_000_000 + (this.#random.chance(0.2) ? -this.#random.below(200_000) : id * 1000);
       const lines = TABLES.flatMap((table) =>
-        Array.from({ length: size }, () => `${table},batch=${id} one=1,f${id % 7}="x" ${time()}`),
+        Array.from(
+          { length: size },
+          () => `${table},batch=${id} one=1,f${id % 7}="x",message="batch b${id} arrived" ${time()}`,
+        ),
       );
       batch = {
         id,
@@ -75,6 +78,10 @@ class Workload {
     for (const batch of this.batches) {
       if (batch.isStored || found.has(batch.id))
         expect(found.get(batch.id), `batch ${batch.id}`).toEqual([batch.size, batch.size]);
+      if (known.includes('a') && batch.id % 5 === 0) {
+        const searched = await db.rows('select count(*) from lines where message has $word', { word: `b${batch.id}` });
+        expect(searched).toEqual([[found.has(batch.id) ? batch.size : 0]]);
+      }
       // What a query has seen may never go away again.
       batch.isStored ||= found.has(batch.id);
       if (batch.isStored && batch.source) offsets.set(batch.source, batch.offset + TABLES.length * batch.size - 1);
@@ -92,6 +99,7 @@ async function start(seed) {
   const disk = new SimDisk(random);
   const db = await openSim(disk, SETTINGS);
   await db.query('create table folded with resolution = 1m');
+  await db.query('create log table lines');
   return { random, disk, db, workload: new Workload(random) };
 }
 

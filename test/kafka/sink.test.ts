@@ -92,6 +92,19 @@ describe.skipIf(!isPossible)('the Kafka sink', () => {
     expect(await server.rows('select sum(v), max(time) from cpu')).toEqual([[4_498_500, '1970-01-01T00:00:02.999Z']]);
   });
 
+  test('stores log text, a record a message, where it can be searched', async () => {
+    const { topic, start } = pipeline({ format: 'log', table: 't' });
+    await createTopic(topic, 1);
+    const values = ['no time here\nand a second line', '2026-01-05 10:00:00 ERROR boom'];
+    await producer.send({ topic, messages: values.map((value) => ({ value, timestamp: '6000' })) });
+    const server = await start();
+    await waitFor('the rows', async () => (await countOf(server)) === 2);
+    expect(await server.rows("select * from t where message has 'second' or message ihas 'error'")).toEqual([
+      ['1970-01-01T00:00:06.000Z', topic, values[0]],
+      ['2026-01-05T10:00:00.000Z', topic, values[1]],
+    ]);
+  });
+
   test("resumes from its own offsets, whatever the group's say", async () => {
     const { topic, start } = pipeline({ table: 't' });
     await createTopic(topic, 1);

@@ -24,7 +24,9 @@ test('import detects formats and encodings, and names a JSON table after its fil
   ).toEqual({
     code: 0,
     stdout: '',
-    stderr: ['a.txt', 'b.lp.gz', 'events.jsonl', 'standard input'].map((name) => `${name}: 1 row written\n`).join(''),
+    stderr: ['a.txt', 'b.lp.gz', 'events.jsonl', 'standard input']
+      .map((name) => `${name}: 1 row written${name === 'events.jsonl' ? ' to events' : ''}\n`)
+      .join(''),
   });
   expect(await csv('select sum(v) from m')).toBe('sum(v)\n11\n');
   expect(await csv('select * from events')).toBe('time,host,user,v\n1970-01-01T00:00:03.000Z,é,u,4\n');

@@ -1,11 +1,15 @@
 // Real public files, which are not part of the project.
-import { existsSync, readFileSync } from 'node:fs';
-import { join } from 'node:path';
+import { existsSync, readdirSync, readFileSync } from 'node:fs';
+import { basename, join } from 'node:path';
 import { open } from 'varvedb';
 import { describe, expect, test } from 'vitest';
 import { decodePlain } from '../support/batches.js';
+import { asLogLines, simulateLogs } from '../support/log-model.js';
 import { SHARED_DATA } from '../support/paths.js';
 import { varve } from '../support/processes.js';
+import { Random } from '../support/random.js';
+import { SEED } from '../support/seed.js';
+import { openSim } from '../support/sim.js';
 import { temporaryFolder } from '../support/temporary.js';
 
 const isPresent = existsSync(SHARED_DATA);
@@ -47,6 +51,41 @@ describe.skipIf(!isPresent)('public sample files', () => {
     expect(rows.map(([time]) => time)).toEqual(expected.map(([time]) => time).sort());
     for (const [start, count] of monthly.rows)
       expect(count).toBe(expected.filter(([time]) => time.startsWith(start.slice(0, 7))).length);
+  });
+
+  const logFiles = () => [
+    ...readdirSync(sample('loghub'))
+      .filter((name) => name.endsWith('.log'))
+      .map((name) => sample(`loghub/${name}`)),
+    sample('elastic/apache_logs'),
+    sample('elastic/kafka-server.log'),
+  ];
+  const linesOf = (file) => readFileSync(file, 'utf8').split(/\r?\n/).filter(Boolean);
+
+  test('every search of real log lines equals a full scan', async () => {
+    const random = new Random(SEED);
+    const messages = random.shuffled(logFiles().map((file) => linesOf(file).slice(0, 600))).flat();
+    expect(await simulateLogs(random, asLogLines(random, messages), (disk) => openSim(disk))).toBeGreaterThan(0);
+  });
+
+  test('real logs import with every line, a time read from each record, and stack traces whole', async () => {
+    const data = temporaryFolder();
+    const imported = await varve(['import', ...logFiles(), '--data', data]);
+    expect(imported).toMatchObject({ code: 0, stderr: expect.not.stringContaining('no time was found') });
+    const db = await open(data);
+    for (const file of logFiles()) {
+      const { rows } = await db.query('select message from logs where source = $name order by _seq', {
+        name: basename(file),
+      });
+      expect(rows.join('\n') === linesOf(file).join('\n'), file).toBe(true);
+      expect(rows).toHaveLength(
+        linesOf(file).filter((line) => !file.includes('kafka') || line.startsWith('[2016')).length,
+      );
+    }
+    expect((await db.query("select min(time), max(time) from logs where source = 'apache_logs'")).rows).toEqual([
+      ['2015-05-17T10:05:00.000Z', '2015-05-20T21:05:59.000Z'],
+    ]);
+    await db.close();
   });
 
   test("InfluxData's decode cases pass, but for the listed differences", () => {

@@ -1,38 +1,25 @@
 import { execFileSync, spawnSync } from 'node:child_process';
-import { createHash, randomBytes } from 'node:crypto';
-import { existsSync, mkdtempSync, readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs';
+import { randomBytes } from 'node:crypto';
+import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import kafkajs from 'kafkajs';
-import { CACHE, ROOT } from './paths.js';
+import { classPathOf } from './maven.js';
+import { ROOT } from './paths.js';
 import { freePort, launch, waitFor } from './processes.js';
 
 const POM = join(ROOT, 'test/kafka/pom.xml');
-const JARS = join(CACHE, `kafka-${createHash('sha256').update(readFileSync(POM)).digest('hex').slice(0, 8)}`);
 
 const canRun = (command, flag) => spawnSync(command, [flag]).status === 0;
 
 export const canHaveBroker = () =>
-  Boolean(process.env.KAFKA_BROKERS) ||
-  (canRun('java', '-version') && (existsSync(JARS) || canRun('mvn', '--version')));
-
-function fetchJars() {
-  if (existsSync(JARS)) return;
-  const partial = `${JARS}.${process.pid}`;
-  execFileSync(
-    'mvn',
-    ['--batch-mode', '--quiet', '--file', POM, 'dependency:copy-dependencies', `-DoutputDirectory=${partial}`],
-    { stdio: ['ignore', 2, 2] },
-  );
-  renameSync(partial, JARS);
-}
+  Boolean(process.env.KAFKA_BROKERS) || (canRun('java', '-version') && canRun('mvn', '--version'));
 
 export const kafkaClient = (brokers) => new kafkajs.Kafka({ brokers, logLevel: kafkajs.logLevel.NOTHING });
 
 /** The brokers of KAFKA_BROKERS, or a real single-node Apache Kafka on the loopback address. */
 export async function startBroker() {
   if (process.env.KAFKA_BROKERS) return { brokers: process.env.KAFKA_BROKERS.split(','), async stop() {} };
-  fetchJars();
   const folder = mkdtempSync(join(tmpdir(), 'varve-kafka-'));
   const [address, controller] = [`127.0.0.1:${await freePort()}`, `127.0.0.1:${await freePort()}`];
   const settings = {
@@ -59,7 +46,7 @@ export async function startBroker() {
       .map((setting) => setting.join('='))
       .join('\n'),
   );
-  const java = ['-Xmx512m', '-XX:+UseSerialGC', '-cp', join(JARS, '*')];
+  const java = ['-Xmx512m', '-XX:+UseSerialGC', '-cp', classPathOf(POM)];
   const clusterId = randomBytes(16).toString('base64url');
   execFileSync('java', [...java, 'kafka.tools.StorageTool', 'format', `--cluster-id=${clusterId}`, '--config', file], {
     stdio: 'pipe',

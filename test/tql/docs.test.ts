@@ -12,7 +12,8 @@ const page = (name) => readFileSync(new URL(`../../docs/${name}`, import.meta.ur
 test('every example in the TQL reference runs, and every select finds something', async () => {
   const db = await openSim();
   await db.ingest([...requestLines(100_000)].join('\n'));
-  const examples = [...page('tql.md').matchAll(/```sql\n([^`]+)```/g)].map(([, tql]) => tql);
+  await db.ingest('GET path=/ status=503 took=7 timeout', { table: 'logs', format: 'log' });
+  const examples = [...(page('tql.md') + page('logs.md')).matchAll(/```sql\n([^`]+)```/g)].map(([, tql]) => tql);
   expect(examples.length).toBeGreaterThan(8);
   for (const tql of examples) expect((await db.rows(tql)).length > 0, tql).toBe(/^(select|explain)/.test(tql));
 });

@@ -132,6 +132,7 @@ const SAMPLES = [
   'create table t ( a tag , b histogram ( 0 , 1 , 0.5 ) , c distinct ) with resolution = 1s',
   'alter table t add column d tdigest ( 50 )',
   'alter table t drop column column',
+  "select s as message , v from m | parse '(?P<x>t.)' from message | parse logfmt | filter x = 'te' and v > 1 | fields * , v + 1 as w",
   'show tag values from m for host',
 ].map((sample) => sample.split(' '));
 

@@ -1,17 +1,18 @@
 import type * as Re2 from 're2js';
 import { requirePackage } from '../../codec/commonjs.js';
+import { COLOUR_CODE, foldCase } from '../../copr/tokenizer.js';
 import type { Matcher } from '../ast.js';
 
 export type TextTest = (text: string) => boolean;
 
-const escaped = (text: string): string => text.replace(/[\\^$.*+?()[\]{}|/]/g, '\\$&');
+export const escapedForRegex = (text: string): string => text.replace(/[\\^$.*+?()[\]{}|/]/g, '\\$&');
 
 /** The pieces between the percent signs have no repetition, so each is found by one pass, from left to right. */
 function like(pattern: string): TextTest {
   const pieces = [''];
   for (const [symbol, literal] of pattern.matchAll(/\\([%_\\])|[^]/gu)) {
     if (symbol === '%') pieces.push('');
-    else pieces[pieces.length - 1] += symbol === '_' ? '[^]' : escaped(literal ?? symbol);
+    else pieces[pieces.length - 1] += symbol === '_' ? '[^]' : escapedForRegex(literal ?? symbol);
   }
   pieces[pieces.length - 1] += '$';
   const searches = pieces.map((piece, index) => new RegExp(piece, index === 0 ? 'uy' : 'ug'));
@@ -26,16 +27,23 @@ function like(pattern: string): TextTest {
   };
 }
 
-function matches(pattern: string): TextTest {
+/** Throws if the pattern is malformed. */
+export function compileRegex(pattern: string): Re2.RE2JS {
   // Loaded only now, since it is large and most queries have no pattern.
-  const { RE2JS } = requirePackage<typeof Re2>('re2js');
-  const compiled = RE2JS.compile(pattern);
+  return requirePackage<typeof Re2>('re2js').RE2JS.compile(pattern);
+}
+
+function matches(pattern: string): TextTest {
+  const compiled = compileRegex(pattern);
   return (text) => compiled.test(text);
 }
 
 function has(word: string): TextTest {
-  const search = new RegExp(`(?<![\\p{L}\\p{N}])${escaped(word)}(?![\\p{L}\\p{N}])`, 'u');
-  return (text) => search.test(text);
+  const search = new RegExp(
+    `(?:(?<![\\p{L}\\p{N}])|(?<=${COLOUR_CODE}))${escapedForRegex(word)}(?![\\p{L}\\p{N}])`,
+    'u',
+  );
+  return (text) => text.includes(word) && search.test(text);
 }
 
 const contains =
@@ -46,8 +54,8 @@ const contains =
 const ignoringCase =
   (make: (pattern: string) => TextTest) =>
   (pattern: string): TextTest => {
-    const test = make(pattern.toLowerCase());
-    return (text) => test(text.toLowerCase());
+    const test = make(foldCase(pattern));
+    return (text) => test(foldCase(text));
   };
 
 /** Each throws if its pattern is malformed. */

@@ -91,14 +91,16 @@ function combine<T>(
   };
 }
 
+export function constantPattern(node: Expression, operand: Compiled, user: string): string {
+  const pattern = operand.isConstant ? operand.evaluate(0) : null;
+  if (typeof pattern !== 'string') throw badQuery(node, `${user} needs a string or a parameter that holds one`);
+  if (pattern.length <= LIMITS.patternLength) return pattern;
+  throw badQuery(node, `a pattern may have ${grouped(LIMITS.patternLength)} characters`);
+}
+
 function compileMatch(node: Binary, text: Compiled, patternOperand: Compiled): Compiled {
   const { evaluate } = tagAsText(expectType(node.left, text, 'string'));
-  const pattern = patternOperand.isConstant ? patternOperand.evaluate(0) : null;
-  if (typeof pattern !== 'string')
-    throw badQuery(node.right, `${node.operator} needs a string or a parameter that holds one`);
-  if (pattern.length > LIMITS.patternLength) {
-    throw badQuery(node.right, `a pattern may have ${grouped(LIMITS.patternLength)} characters`);
-  }
+  const pattern = constantPattern(node.right, patternOperand, node.operator);
   let test: TextTest;
   try {
     test = MATCHERS[node.operator as Matcher](pattern);

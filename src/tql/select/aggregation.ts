@@ -6,7 +6,7 @@ import type { QueryContext } from '../context.js';
 import type { Compiled } from '../expression/compiled.js';
 import { GroupTable, type Group } from './group-table.js';
 import type { Measure } from './measures.js';
-import { MAX_ROWS_PER_STEP, type Grouping, type Plan } from './plan.js';
+import { MAX_ROWS_PER_STEP, scanBasis, type Grouping, type Plan } from './plan.js';
 
 /** Stored states know nothing of single rows, so only a query that asks nothing of those can use them. */
 export const canUseTrees = ({ where, keys, rows, grouping }: Plan): boolean =>
@@ -20,12 +20,10 @@ export async function aggregate(plan: Plan, grouping: Grouping, context: QueryCo
   await scan(
     plan.snapshot,
     {
-      selection: plan.selection,
+      ...scanBasis(plan),
       range: () => plan.range,
       fields: [...plan.rows.fields, ...aggregation.fields],
-      bounds: plan.where.bounds,
       tree: canUseTrees(plan) ? aggregation.treeUse() : undefined,
-      rowsPerStep: plan.rowsPerStep,
       pace: context.pace,
       visitLeaves: (block) => aggregation.visitLeaves(block),
     },

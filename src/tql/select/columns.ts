@@ -6,6 +6,9 @@ import { print } from '../print.js';
 import type { Projection } from './projection.js';
 import type { RowScope } from './row-scope.js';
 
+export const columnName = ({ expression, alias }: Item): string =>
+  alias?.name ?? (expression.kind === 'name' ? expression.name : print(expression));
+
 /**
  * Lays out a result's columns. `leading` are the window's start and the group keys; one that is also selected appears
  * once, under its alias. `everything` is what `*` stands for.
@@ -35,6 +38,6 @@ export function addColumns(
   ];
   for (const { expression, alias } of ordered) {
     if (expression.kind === 'literal' && typeof expression.value === 'string') rows.warnIfQuotedName(expression.value);
-    projection.addColumn(alias?.name ?? (expression.kind === 'name' ? expression.name : print(expression)), expression);
+    projection.addColumn(columnName({ expression, alias }), expression);
   }
 }

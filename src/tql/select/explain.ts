@@ -26,6 +26,7 @@ export function describePlan(plan: Plan): Step[] {
     memtables: `${sumOf(pages, (page) => rowCount(page.rows))} rows`,
     filter: where.rowCondition && print(where.rowCondition),
     'skip blocks': skipped.length > 0 && `by the minimum and maximum of ${skipped.join(', ')}`,
+    'token index': table.kind === 'log' && (plan.tokens ? 'chooses the batches' : 'not used'),
     group: keys.map(print).join(', '),
     windows: grouping?.windows && `${printDuration(grouping.windows.width)} in ${rows.environment.zone.name}`,
     states: grouping?.measures.list.map(({ label }) => label).join(', '),
@@ -35,12 +36,13 @@ export function describePlan(plan: Plan): Step[] {
   return Object.entries(details).filter((step): step is Step => Boolean(step[1]));
 }
 
-export function describeRun({ stats, elapsedMs }: QueryContext, rows: number): Step[] {
+export function describeRun({ stats, elapsedMs, batchesRead, batchesTotal }: QueryContext, rows: number): Step[] {
   return Object.entries({
     'files read': stats.files.size,
     'nodes read': stats.nodesRead,
     'blocks read': stats.blocksRead,
     'blocks skipped': stats.blocksSkipped,
+    ...(batchesTotal > 0 && { 'batches read': `${batchesRead} of ${batchesTotal}` }),
     'rows returned': rows,
     'elapsed ms': elapsedMs,
   }).map(([step, count]) => [step, String(count)]);

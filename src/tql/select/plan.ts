@@ -1,9 +1,12 @@
 /** Checks a select against a snapshot and works out everything that can be known before a row is read. */
 import { sumOf } from '../../codec/arrays.js';
-import { TIME_COLUMN } from '../../model/schema.js';
+import type { TokenQuery } from '../../copr/token-query.js';
+import { batchFinder } from '../../logs/search.js';
+import { SEQUENCE_FIELD, TIME_COLUMN, writtenFields } from '../../model/schema.js';
 import { formatDuration, type TimeRange } from '../../model/time.js';
 import type { Selection } from '../../series/selection.js';
 import type { Snapshot } from '../../shard/shard.js';
+import type { ScanRequest } from '../../tslsm/scan.js';
 import { namesIn, nodesOf, type Expression, type FillMethod, type Name, type Select } from '../ast.js';
 import type { QueryContext } from '../context.js';
 import { compile } from '../expression/compile.js';
@@ -20,6 +23,7 @@ import { Projection } from './projection.js';
 import { columnNames, RowScope } from './row-scope.js';
 import { selectSeries } from './series-filter.js';
 import { planRange, planWindows, planZone } from './timing.js';
+import { planTokens } from './token-plan.js';
 import { planWhere, type Where } from './where.js';
 
 /** Expression nodes evaluated between two pauses: a millisecond or so. */
@@ -38,13 +42,15 @@ export interface Plan {
   readonly snapshot: Snapshot;
   readonly rows: RowScope;
   readonly where: Where;
+  /** For a log table: what a batch must hold to be worth reading. */
+  readonly tokens: TokenQuery | null;
   readonly selection: Selection;
   readonly range: TimeRange;
   readonly keys: readonly Name[];
   /** Null for raw rows. */
   readonly grouping: Grouping | null;
   readonly projection: Projection;
-  /** Where an output row has its time and then its group keys, by which it sorts unless told otherwise. */
+  /** Where an output row has its time and then its group keys and a log's sequence, by which it sorts unless told otherwise. */
   readonly naturalOrder: readonly number[];
   readonly order: Order;
   readonly offset: number;
@@ -54,6 +60,7 @@ export interface Plan {
 
 export async function planSelect(select: Select, snapshot: Snapshot, context: QueryContext): Promise<Plan> {
   const { table, isFolded } = snapshot;
+  const isLog = table.kind === 'log';
   const clauses = clausesOf(select);
   const environment = { context, zone: planZone(clauses, context) };
   const rows = new RowScope(environment, snapshot);
@@ -81,12 +88,16 @@ export async function planSelect(select: Select, snapshot: Snapshot, context: Qu
     throw badQuery(clauses.having, '"having" needs an aggregate or a window; for rows, use "where"');
   const projection = new Projection(scope ?? rows);
   const everything = scope
-    ? table.fields.filter(({ type }) => type !== 'string').map(({ name }) => name)
-    : columnNames(table);
+    ? writtenFields(table)
+        .filter(({ type }) => type !== 'string')
+        .map(({ name }) => name)
+    : columnNames({ ...table, fields: writtenFields(table) });
   const leading = [...(windows ? [named(TIME_COLUMN)] : []), ...keys];
   addColumns(projection, leading, select.items, everything, rows);
 
-  const naturalOrder = (scope ? leading : [named(TIME_COLUMN), ...keys]).map((name) => projection.placeOf(name));
+  const naturalOrder = (
+    scope ? leading : [named(TIME_COLUMN), ...keys, ...(isLog ? [named(SEQUENCE_FIELD.name)] : [])]
+  ).map((name) => projection.placeOf(name));
   const having =
     clauses.having && expectType(clauses.having.condition, compile(clauses.having.condition, projection), 'boolean');
   const order = planOrder(clauses.order?.orderings ?? [], projection);
@@ -101,6 +112,7 @@ export async function planSelect(select: Select, snapshot: Snapshot, context: Qu
     snapshot,
     rows,
     where,
+    tokens: isLog && where.rowCondition && !clauses.noIndex ? planTokens(where.rowCondition, rows) : null,
     range,
     keys,
     projection,
@@ -136,4 +148,16 @@ function checkFolded({ rowCondition }: Where, keys: readonly Name[], rows: RowSc
     needsRows,
     `this use of "${subject}" needs raw events, and the table keeps only states for each ${formatDuration(resolutionUs)}`,
   );
+}
+
+/** What every scan of a plan asks for. */
+export function scanBasis({
+  selection,
+  where,
+  tokens,
+  rowsPerStep,
+  rows,
+}: Plan): Pick<ScanRequest, 'selection' | 'bounds' | 'finder' | 'rowsPerStep'> {
+  const finder = tokens ? batchFinder(tokens, rows.environment.context.pace) : undefined;
+  return { selection, bounds: where.bounds, finder, rowsPerStep };
 }

@@ -5,16 +5,20 @@ import type { QueryContext } from '../context.js';
 import type { Value } from '../result.js';
 import { ascending, compareBy, sortPaced } from './ordering.js';
 import { checkRowCount, valuesBytes, withSortKeys } from './output.js';
-import type { Plan } from './plan.js';
-
-/** Rows gathered beyond a limit before the worst are thrown away. */
-const SPARE_ROWS = 1024;
+import { scanBasis, type Plan } from './plan.js';
 
 /** The rows of a select with no aggregate, in their final order. Under a limit only the best so far are held. */
 export async function rawRows(plan: Plan, context: QueryContext): Promise<Value[][]> {
   const { rows: scope, where, projection, naturalOrder } = plan;
+  const [primary] = plan.order.keys;
+  // Of a log's lines at one instant, the newest is the last to have arrived.
+  const isDescending = plan.snapshot.table.kind === 'log' && primary?.place === naturalOrder[0] && primary.isDescending;
   // The columns settle what is still tied, so that the order does not depend on where rows are kept.
-  const keys = [...plan.order.keys, ...ascending([...naturalOrder, ...projection.columns.keys()])];
+  const keys = [
+    ...plan.order.keys,
+    ...naturalOrder.map((place) => ({ place, isDescending })),
+    ...ascending([...projection.columns.keys()]),
+  ];
   const compare = compareBy(keys);
   const wanted = plan.offset + plan.limit;
   const sortsByTime = keys[0].place === naturalOrder[0];
@@ -35,13 +39,11 @@ export async function rawRows(plan: Plan, context: QueryContext): Promise<Value[
   await scan(
     plan.snapshot,
     {
-      selection: plan.selection,
+      ...scanBasis(plan),
       range: () => range,
-      newestFirst: sortsByTime && keys[0].isDescending,
+      startsFrom: !sortsByTime || wanted === Infinity ? undefined : keys[0].isDescending ? 'newest' : 'oldest',
       fields: [...scope.fields],
-      bounds: where.bounds,
-      rowsPerStep: plan.rowsPerStep,
-      pace: () => (rows.length >= 2 * wanted + SPARE_ROWS ? trim() : context.pace()),
+      pace: () => (rows.length >= (worstKept ? 2 : 1) * wanted ? trim() : context.pace()),
       visitLeaves: (block) => (series, from, to) => {
         scope.block = block;
         scope.series = series;

@@ -1,6 +1,8 @@
+import { sumOf } from '../../codec/arrays.js';
 import type { Select } from '../ast.js';
 import type { QueryContext } from '../context.js';
 import { relation, type Relation } from '../result.js';
+import { runStages } from '../stages/pipeline.js';
 import { describePlan, describeRun } from './explain.js';
 import { groupedRows } from './grouped-rows.js';
 import { planSelect, type Plan } from './plan.js';
@@ -19,17 +21,24 @@ async function withPlan(
   }
 }
 
-/** The rows may still have hidden values after their columns. */
-async function run(plan: Plan, context: QueryContext): Promise<Relation> {
-  const rows = await (plan.grouping ? groupedRows(plan, plan.grouping, context) : rawRows(plan, context));
-  return { columns: plan.projection.columns, rows: rows.slice(plan.offset, plan.offset + plan.limit) };
+async function run(select: Select, plan: Plan, context: QueryContext): Promise<Relation> {
+  const { table, sections, pages } = plan.snapshot;
+  if (table.kind === 'log') {
+    context.batchesTotal = sumOf(sections, ({ section }) => section.blocks) + sumOf(pages, (page) => page.blockCount);
+  }
+  const { columns } = plan.projection;
+  const found = await (plan.grouping ? groupedRows(plan, plan.grouping, context) : rawRows(plan, context));
+  const rows = found.slice(plan.offset, plan.offset + plan.limit);
+  // What only sorting and `having` needed ends here.
+  for (const row of rows) if (row.length > columns.length) row.length = columns.length;
+  return runStages(select.stages, { columns, rows }, plan.rows.environment);
 }
 
 export const runSelect = (select: Select, context: QueryContext): Promise<Relation> =>
-  withPlan(select, context, (plan) => run(plan, context));
+  withPlan(select, context, (plan) => run(select, plan, context));
 
 export const explainSelect = (select: Select, analyzes: boolean, context: QueryContext): Promise<Relation> =>
   withPlan(select, context, async (plan) => {
-    const measured = analyzes ? describeRun(context, (await run(plan, context)).rows.length) : [];
+    const measured = analyzes ? describeRun(context, (await run(select, plan, context)).rows.length) : [];
     return relation({ step: 'string', detail: 'string' }, [...describePlan(plan), ...measured]);
   });

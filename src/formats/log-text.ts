@@ -1,0 +1,131 @@
+/** Plain log text. A record is a line, with the lines that continue it, such as those of a stack trace. */
+import { isUtf8 } from 'node:buffer';
+import { bufferOf, toUtf8 } from '../codec/bytes.js';
+import { grouped } from '../model/errors.js';
+import { LIMITS } from '../model/limits.js';
+import { MESSAGE_FIELD } from '../model/schema.js';
+import type { BatchBuilder } from './batch-builder.js';
+import { findLineTime, TIME_SEARCH_BYTES, type LineTime } from './log-times.js';
+import type { DecodeOptions, Decoder } from './options.js';
+import { NEWLINE, RETURN, SPACE, TAB, type Scanner } from './scanner.js';
+import type { Name, TableBuilder } from './table-builder.js';
+
+/** Keeps one stray time in a log of untimed lines from making a single record of all that follows. */
+const MAX_RECORD_LINES = 1000;
+const CONTINUES = /^(?:\s|$|Caused by: |\.\.\. \d+ )/;
+
+/** A sequence of UTF-8 with more than one byte, in a string of bytes; or else one byte that is not ASCII. */
+const BEYOND_ASCII =
+  /([\xc2-\xdf]|\xe0[\xa0-\xbf]|\xed[\x80-\x9f]|[\xe1-\xec\xee\xef][\x80-\xbf]|(?:\xf0[\x90-\xbf]|\xf4[\x80-\x8f]|[\xf1-\xf3][\x80-\xbf])[\x80-\xbf])[\x80-\xbf]|[\x80-\xff]/g;
+
+interface Line {
+  readonly end: number;
+  readonly time: LineTime | null;
+  /** By its looks alone. */
+  readonly continues: boolean;
+}
+
+function lineAt(text: Buffer, start: number, nowUs: number): Line {
+  const end = text.indexOf(NEWLINE, start);
+  const head = text.toString('latin1', start, Math.min(end, start + TIME_SEARCH_BYTES));
+  const continues = CONTINUES.test(head);
+  return { end, continues, time: continues ? null : findLineTime(head, nowUs) };
+}
+
+export class LogTextDecoder implements Decoder {
+  readonly #scanner: Scanner;
+  readonly #batch: BatchBuilder;
+  readonly #options: DecodeOptions;
+  readonly #text: Buffer;
+  readonly #table: TableBuilder;
+  readonly #message: Name;
+  readonly #stream: number;
+
+  constructor(scanner: Scanner, batch: BatchBuilder, options: DecodeOptions) {
+    this.#scanner = scanner;
+    this.#batch = batch;
+    this.#options = options;
+    this.#text = bufferOf(scanner.bytes);
+    const table = (this.#table = batch.table(options.table ?? '', 0));
+    this.#message = table.name(MESSAGE_FIELD.name, 0);
+    table.beginRow();
+    for (const [name, value] of Object.entries(options.stream ?? {})) {
+      table.addTag(table.name(name, 0), 0, toUtf8(value), 0, Buffer.byteLength(value));
+    }
+    this.#stream = table.series();
+  }
+
+  decode(): void {
+    const scanner = this.#scanner;
+    const readLine = (): Line | null =>
+      scanner.at < scanner.end ? lineAt(this.#text, scanner.at, this.#options.nowUs) : null;
+    for (let line = readLine(); line;) {
+      scanner.startRecord();
+      const { time } = line;
+      const start = scanner.at;
+      let lines = 0;
+      // After a line that has a time, every line without one belongs to it. A message is one record whatever it holds.
+      do {
+        scanner.skipLines(line.end + 1, 1);
+        line = readLine();
+      } while (
+        line &&
+        (!this.#batch.rowsAreRecords || (++lines < MAX_RECORD_LINES && (line.continues || (time && !line.time))))
+      );
+      this.#addRecord(start, scanner.at, time);
+    }
+  }
+
+  #addRecord(from: number, to: number, time: LineTime | null): void {
+    const { bytes } = this.#scanner;
+    const batch = this.#batch;
+    let [start, end] = [from, to];
+    while (start < end && isLineEnd(bytes[end - 1])) end--;
+    while (start < end && isLineEnd(bytes[start])) start++;
+    if (bytes.subarray(start, end).every((byte) => byte === SPACE || byte === TAB || isLineEnd(byte))) return;
+    if (time?.assumption) batch.warn(time.assumption, start, time.assumption);
+    if (!time && batch.rowsAreRecords)
+      batch.warn('untimed', start, 'no time was found, so lines like this one have the time of their arrival');
+
+    const message = this.#cleaned(start, end);
+    for (let at = 0, cut = 0; at < message.length; at = cut) {
+      cut = Math.min(message.length, at + LIMITS.logValueBytes);
+      while ((message[cut] & 0xc0) === 0x80) cut--;
+      if (at > 0)
+        batch.warn('long', start, `a record longer than ${grouped(LIMITS.logValueBytes)} bytes was stored in pieces`);
+      this.#table.beginRow();
+      this.#table.addString(this.#message, start, message, at, cut);
+      batch.accept(this.#table, this.#stream, time?.time ?? NaN);
+    }
+  }
+
+  /** With LF inside for CRLF, and a byte that is not UTF-8 spelled out as \xNN. */
+  #cleaned(start: number, end: number): Uint8Array {
+    const scanner = this.#scanner;
+    const raw = scanner.bytes.subarray(start, end);
+    const isValid = scanner.isValidText || isUtf8(raw);
+    if (isValid && scanner.line === scanner.recordLine + 1) return raw;
+    if (!isValid) this.#batch.warn('invalid', start, 'bytes that are not UTF-8 were stored as \\xNN');
+    const spelled = (bytes: string, lead?: string): string => (lead ? bytes : `\\x${bytes.charCodeAt(0).toString(16)}`);
+    return Buffer.from(
+      this.#text.toString('latin1', start, end).replaceAll('\r\n', '\n').replace(BEYOND_ASCII, spelled),
+      'latin1',
+    );
+  }
+}
+
+const isLineEnd = (byte: number): boolean => byte === NEWLINE || byte === RETURN;
+
+/** Where the last record that is surely whole ends, or 0: before a line that has a time, if a recent one has. */
+export function lastLogRecordEnd(bytes: Uint8Array): number {
+  const text = bufferOf(bytes);
+  let untimedStart = 0;
+  for (let end = text.lastIndexOf(NEWLINE), lines = 0; end > 0 && lines <= MAX_RECORD_LINES; lines++) {
+    const start = text.lastIndexOf(NEWLINE, end - 1) + 1;
+    const { time, continues } = lineAt(text, start, 0);
+    if (time) return start;
+    if (!continues || lines === MAX_RECORD_LINES) untimedStart ||= start;
+    end = start - 1;
+  }
+  return untimedStart;
+}

@@ -1,0 +1,83 @@
+/** Checks a write's options, and fills in what it leaves to be detected. */
+import type { IngestOptions } from './api.js';
+import { lengthOf, type Pieces } from './codec/bytes.js';
+import { detectFormat, hasMessages, SAMPLE_BYTES } from './formats/detect.js';
+import { FORMATS, type DecodeOptions, type JsonMapping } from './formats/options.js';
+import { checkChoice, checkName, checkWholeNumber } from './model/checks.js';
+import { quoted, VarveError } from './model/errors.js';
+import { LIMITS } from './model/limits.js';
+import { MESSAGE_FIELD, TABLE_KINDS, TIME_COLUMN, type TableSchema } from './model/schema.js';
+import { PRECISIONS } from './model/time.js';
+import type { WriteSource } from './shard/admission.js';
+import type { Ledger } from './shard/ledger.js';
+
+/** The public options, and those that only the server and the connectors use. */
+export interface IngestRequest extends IngestOptions, Pick<DecodeOptions, 'messages'> {
+  readonly namespace: string;
+  /** Each message's own offset, in place of `offset`. */
+  readonly offsets?: Float64Array;
+  /** Takes a body that repeats a recent one for a retry. */
+  readonly detectsRetries?: boolean;
+}
+
+export function decodeOptionsOf(body: Pieces, request: IngestRequest, ledger: Ledger, nowUs: number): DecodeOptions {
+  const table = request.table === undefined ? undefined : checkName('table', request.table);
+  const known = table === undefined ? undefined : ledger.table(request.namespace, table);
+  const knownKind = checkChoice('kind', request.kind, TABLE_KINDS) ?? known?.kind;
+  const sample = (): Uint8Array => Buffer.concat(body, Math.min(SAMPLE_BYTES, lengthOf(body)));
+  let format = checkChoice('format', request.format, FORMATS);
+  if (!format) {
+    format = detectFormat(sample());
+    // What the table is says more than how its text looks.
+    if (format !== 'json' && (knownKind || table === undefined)) format = knownKind === 'log' ? 'log' : 'lp';
+  }
+  if (format === 'log' && request.kind === 'metric')
+    throw new VarveError('bad_request', 'log text cannot go to a metric table');
+  if (format !== 'lp' && table === undefined)
+    throw new VarveError('bad_request', `${format} records need a table to go to`);
+
+  const kind =
+    format === 'log' ? 'log' : (knownKind ?? (format === 'json' && hasMessages(sample()) ? 'log' : undefined));
+  const precision = checkChoice('precision', request.precision, PRECISIONS);
+  const options = { format, table, kind, precision, nowUs, messages: request.messages };
+  if (format === 'log') return { ...options, stream: checkedStream(request.stream) };
+  return format === 'json' ? { ...options, json: jsonMapping(request, known, kind === 'log') } : options;
+}
+
+function jsonMapping({ tags, timeField }: IngestOptions, table: TableSchema | undefined, isLog: boolean): JsonMapping {
+  if (tags !== undefined && !Array.isArray(tags)) throw new VarveError('bad_request', 'tags must be an array of names');
+  const hasDeclaredColumns = table?.isDeclared && table.tags.length + table.fields.length > 0;
+  return {
+    isLog,
+    timeField: timeField === undefined ? undefined : checkName('time field', timeField),
+    tags: [...(tags ?? []).map((tag) => checkName('tag', tag)), ...(table?.tags ?? [])],
+    fields: table?.fields.map(({ name }) => name) ?? [],
+    otherStrings: tags || isLog || hasDeclaredColumns ? 'fields' : 'tags',
+  };
+}
+
+function checkedStream(stream: IngestOptions['stream'] = {}): IngestOptions['stream'] {
+  if (Object.keys(stream).length > LIMITS.tagsPerTable)
+    throw new VarveError('bad_request', 'the stream has too many tags');
+  for (const [name, value] of Object.entries(stream)) {
+    const isReserved = [TIME_COLUMN, MESSAGE_FIELD.name].includes(checkName('tag', name));
+    if (isReserved || typeof value !== 'string' || Buffer.byteLength(value) > LIMITS.tagValueBytes) {
+      throw new VarveError(
+        'bad_request',
+        `the stream's tag ${quoted(name)} needs a free name, and text of up to 4 KB as its value`,
+      );
+    }
+  }
+  return stream;
+}
+
+export function sourceOf({ source, offset, offsets, gaps }: IngestRequest): WriteSource | undefined {
+  const allowsGaps = checkChoice('gaps', gaps, ['allow', 'refuse']) === 'allow';
+  if ((source === undefined) !== ((offsets ?? offset) === undefined)) {
+    throw new VarveError('bad_request', 'a source and an offset go together: give both or neither');
+  }
+  if (source === undefined) return undefined;
+  // The room above leaves every record of the body an exact offset.
+  const first = offsets ?? checkWholeNumber('offset', offset, 0, Number.MAX_SAFE_INTEGER - LIMITS.bodyBytes);
+  return { name: checkName('source', source), offsets: first, allowsGaps };
+}
