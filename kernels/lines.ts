@@ -1,4 +1,4 @@
-// The entry of the line-protocol kernel; src/formats/line-runs.ts is its other side. It reads a run of lines that are
+// The entry of the line-protocol kernel; src/formats/line-kernel.ts is its other side. It reads a run of lines that are
 // laid out like one the full decoder has accepted, and stops at the first about which it has any doubt.
 import { equalSpans, findByte, forgetKeys, numberKey } from './spans';
 

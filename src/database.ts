@@ -21,7 +21,7 @@ import type { IngestRequest } from './write-request.js';
 const MB = 1024 * 1024;
 const REPEAT_WARNING_AFTER_MS = 60_000;
 
-export const DEFAULT_SETTINGS = {
+const DEFAULT_SETTINGS = {
   ...DEFAULT_SHARD_SETTINGS,
   // The main thread needs a core too, and can commit for about four decoders.
   workers: Math.min(4, Math.max(1, availableParallelism() - 1)),

@@ -21,10 +21,10 @@ export function lowerBound(sorted: ArrayLike<number>, value: number, from = 0, t
 }
 
 /** The smallest and largest item, passing over NaN; an inverted, infinite pair if there is none. */
-export function extremes(values: Float64Array): { min: number; max: number } {
+export function extremes(values: Float64Array, from = 0, to = values.length): { min: number; max: number } {
   // Made before the loop: V8 would compile the running loop without knowing the code after it, and keep bailing out.
   const found = { min: Infinity, max: -Infinity };
-  for (let i = 0; i < values.length; i++) {
+  for (let i = from; i < to; i++) {
     const value = values[i];
     if (value < found.min) found.min = value;
     if (value > found.max) found.max = value;

@@ -7,7 +7,7 @@ import { extremes } from './arrays.js';
 import { ByteWriter, fromUtf8, toUtf8 } from './bytes.js';
 
 /** Above the longest value: a folded slot holds two strings of the longest permitted length, and a sketch. */
-export const CELL_SPAN = 2 ** 22;
+const CELL_SPAN = 2 ** 22;
 
 export interface Vector {
   readonly values: Float64Array;

@@ -8,7 +8,7 @@ export const COLOUR_CODE = '\\u001b\\[[0-9;]{0,40}m';
 const COLOUR_CODES = new RegExp(COLOUR_CODE, 'g');
 
 /** What is known to lie beyond an end of a needle: anything, no letter or digit, or nothing. */
-export const EDGES = { open: 0, word: 1, value: 2 } as const;
+const EDGES = { open: 0, word: 1, value: 2 } as const;
 export type Edge = keyof typeof EDGES;
 
 interface TokensKernel {

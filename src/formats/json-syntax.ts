@@ -8,7 +8,7 @@ export const OPEN_BRACE = 0x7b;
 export const CLOSE_BRACE = 0x7d;
 export const OPEN_BRACKET = 0x5b;
 export const CLOSE_BRACKET = 0x5d;
-export const COLON = 0x3a;
+const COLON = 0x3a;
 export const END_OF_INPUT = -1;
 
 /** Moves to the next token and returns its first byte. */

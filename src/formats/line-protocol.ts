@@ -2,7 +2,6 @@
 import { ByteTable, equalBytes } from '../codec/byte-table.js';
 import { fromUtf8 } from '../codec/bytes.js';
 import { quoted } from '../model/errors.js';
-import { sliceRows } from '../model/rows.js';
 import { floorTo, MICROSECOND_SHIFT } from '../model/time.js';
 import type { BatchBuilder } from './batch-builder.js';
 import {
@@ -16,15 +15,11 @@ import {
   unescapeString,
   unescapeToken,
 } from './line-protocol-syntax.js';
-import { RunReader, type Run, type Span } from './line-runs.js';
+import { RunDecoder, type Measurement, type Spelling } from './line-runs.js';
 import type { DecodeOptions, Decoder } from './options.js';
 import { BACKSLASH, COMMA, isDigit, Malformed, MINUS, NEWLINE, QUOTE, RETURN, SPACE, TAB } from './scanner.js';
 import type { Scanner } from './scanner.js';
 import type { Name, TableBuilder } from './table-builder.js';
-
-/** A shorter run does not repay the call. Each such one doubles the lines that pass before the next try. */
-const GOOD_RUN_LINES = 8;
-const MAX_LINES_BETWEEN_TRIES = 256;
 
 const SIGNED = 0x69;
 const UNSIGNED = 0x75;
@@ -32,18 +27,6 @@ const BOOLEANS = new Map([
   ...['t', 'T', 'true', 'True', 'TRUE'].map((word) => [word, true] as const),
   ...['f', 'F', 'false', 'False', 'FALSE'].map((word) => [word, false] as const),
 ]);
-
-/** A `name=` as some line spelled it. Lines mostly repeat the names of the one before, so comparing saves reading. */
-interface Spelling extends Span {
-  readonly name: Name;
-}
-
-interface Measurement extends Span {
-  readonly table: TableBuilder;
-  /** By place in the line. */
-  readonly tags: Spelling[];
-  readonly fields: Spelling[];
-}
 
 const isBlank = (byte: number): boolean => byte === SPACE || byte === TAB || byte === RETURN;
 
@@ -56,16 +39,13 @@ export class LineProtocolDecoder implements Decoder {
   /** Each spelling of a measurement with its tags is parsed once a body. */
   readonly #seriesKeys = new ByteTable();
   readonly #series: { readonly measurement: Measurement; readonly id: number }[] = [];
-  #runs: RunReader | undefined;
-  /** The series of each of the kernel's keys. */
-  readonly #seriesOfRunKey: number[] = [];
-  #linesBetweenTries = GOOD_RUN_LINES;
-  #linesUntilTry = GOOD_RUN_LINES;
+  readonly #runs: RunDecoder;
 
   constructor(scanner: Scanner, batch: BatchBuilder, options: DecodeOptions) {
     this.#scanner = scanner;
     this.#batch = batch;
     this.#options = options;
+    this.#runs = new RunDecoder(scanner, batch, options.precision, () => this.#readSeries().id);
     // As in InfluxDB, the time of arrival is only as fine as the body's precision.
     batch.defaultTime = floorTo(batch.defaultTime, 10 ** Math.max(0, MICROSECOND_SHIFT[options.precision ?? 'us']));
   }
@@ -79,65 +59,13 @@ export class LineProtocolDecoder implements Decoder {
         if (scanner.bytes[scanner.at] === HASH) scanner.at = scanner.bytes.indexOf(NEWLINE, scanner.at);
         const measurement = scanner.bytes[scanner.at] === NEWLINE ? null : this.#readLine();
         scanner.nextLine();
-        if (measurement && --this.#linesUntilTry <= 0) this.#readLinesLikeLast(measurement);
+        if (measurement) this.#runs.readLinesLikeLast(measurement);
       } catch (error) {
         if (!(error instanceof Malformed)) throw error;
         this.#batch.reject(error);
         scanner.skipLineOf(recordEnd(scanner.bytes, scanner.recordStart, scanner.end, false));
       }
     }
-  }
-
-  /** Hands the lines that follow to the kernel, for as long as they are laid out like the one just read. */
-  #readLinesLikeLast(measurement: Measurement): void {
-    const scanner = this.#scanner;
-    const { table } = measurement;
-    if (!this.#batch.rowsAreRecords || !scanner.isValidText) return;
-    const runs = (this.#runs ??= new RunReader(scanner.bytes, this.#options.precision));
-    const fields = table.stagedFields().map(({ field, type }, place) => {
-      const { start, length } = measurement.fields[place];
-      return { field, type, start, length };
-    });
-    const firstLine = scanner.line;
-    for (let run; (run = runs.read(scanner.at, scanner.end, measurement, fields));) {
-      const { line } = scanner;
-      const count = this.#resolveKeys(run);
-      const columns = fields.map(({ field, type }, place) => ({
-        field,
-        values: run.column(place),
-        heap: type === 'string' ? run.heap : null,
-        rows: null,
-      }));
-      scanner.skipLines(run.starts[count], line + count - scanner.line);
-      table.addRows(sliceRows({ series: run.keys, times: run.times, columns }, 0, count), line);
-      this.#batch.record += count;
-      if (count < run.count) break;
-    }
-    const wasGood = scanner.line - firstLine >= GOOD_RUN_LINES;
-    this.#linesUntilTry = this.#linesBetweenTries = wasGood
-      ? 1
-      : Math.min(MAX_LINES_BETWEEN_TRIES, 2 * this.#linesBetweenTries);
-  }
-
-  /** Turns a run's keys into series, in place. Returns how many lines come before the first with a bad key. */
-  #resolveKeys({ keys, starts }: Run): number {
-    const scanner = this.#scanner;
-    const known = this.#seriesOfRunKey;
-    const firstLine = scanner.line;
-    for (let row = 0; row < keys.length; row++) {
-      if (keys[row] >= known.length || known[keys[row]] === undefined) {
-        scanner.skipLines(starts[row], firstLine + row - scanner.line);
-        scanner.startRecord();
-        try {
-          known[keys[row]] = this.#readSeries().id;
-        } catch (error) {
-          if (error instanceof Malformed) return row;
-          throw error;
-        }
-      }
-      keys[row] = known[keys[row]];
-    }
-    return keys.length;
   }
 
   #readLine(): Measurement {

@@ -1,80 +1,95 @@
-/** The way into kernels/lines.ts. */
-import { randomInt } from 'node:crypto';
-import { copyBytes } from '../codec/bytes.js';
-import { LINES_IMAGE } from '../codec/kernel-images.js';
-import { loadKernel } from '../codec/kernel.js';
-import type { ValueType } from '../model/schema.js';
-import { MICROSECOND_SHIFT, type Precision } from '../model/time.js';
+import { sliceRows } from '../model/rows.js';
+import type { Precision } from '../model/time.js';
+import type { BatchBuilder } from './batch-builder.js';
+import { RunReader, type Run, type Span } from './line-kernel.js';
+import { Malformed, type Scanner } from './scanner.js';
+import type { Name, TableBuilder } from './table-builder.js';
 
-const TYPE_CODES: Readonly<Record<ValueType, number>> = { number: 0, string: 1, boolean: 2 };
-const JUDGED_BY_SIZE = 1;
-/** The kernel loads 16 bytes at a time, also at the end of the text. */
-const OVERRUN_BYTES = 1024;
+/** A shorter run does not repay the call. Each such one doubles the lines that pass before the next try. */
+const GOOD_RUN_LINES = 8;
+const MAX_LINES_BETWEEN_TRIES = 256;
 
-type Addresses = Readonly<Record<'LAYOUT' | 'STARTS' | 'KEYS' | 'TIMES' | 'COLUMNS' | 'HEAP', number>>;
-type Sizes = Readonly<Record<'RUN_FIELDS' | 'COLUMN_STRIDE' | 'HEAP_BYTES', number>>;
-
-interface LinesKernel extends Addresses, Sizes {
-  readonly memory: ArrayBuffer;
-  startText(seed: number): number;
-  readRun(from: number, to: number, nameAt: number, nameLength: number, fields: number, shift: number): number;
+/** A `name=` as some line spelled it. Lines mostly repeat the names of the one before, so comparing saves reading. */
+export interface Spelling extends Span {
+  readonly name: Name;
 }
 
-/** A place in the text. */
-export interface Span {
-  readonly start: number;
-  readonly length: number;
+export interface Measurement extends Span {
+  readonly table: TableBuilder;
+  /** By place in the line. */
+  readonly tags: Spelling[];
+  readonly fields: Spelling[];
 }
 
-/** Lines in columns. The arrays last until the next run is read. */
-export interface Run {
-  readonly count: number;
-  /** Where each line starts, and then where the run ends. */
-  readonly starts: Uint32Array;
-  /** Equal within a text for equal spellings of measurement and tags, which the kernel does not check. */
-  readonly keys: Uint32Array;
-  readonly times: Float64Array;
-  readonly heap: Uint8Array;
-  column(field: number): Float64Array;
-}
+/** The quick way through line protocol, for runs of lines that differ only in their tags, values and times. */
+export class RunDecoder {
+  readonly #scanner: Scanner;
+  readonly #batch: BatchBuilder;
+  readonly #precision: Precision | undefined;
+  readonly #readSeries: () => number;
+  #runs: RunReader | undefined;
+  /** The series of each of the kernel's keys. */
+  readonly #seriesOfRunKey: number[] = [];
+  #linesBetweenTries = GOOD_RUN_LINES;
+  #linesUntilTry = GOOD_RUN_LINES;
 
-let kernel: LinesKernel | undefined;
-
-/** Reads runs of like lines from one text. Only the reader that was made last may be used. */
-export class RunReader {
-  readonly #kernel = (kernel ??= loadKernel<LinesKernel>(LINES_IMAGE));
-  readonly #shift: number;
-  readonly #fits: boolean;
-
-  constructor(text: Uint8Array, precision: Precision | undefined) {
-    const memory = new Uint8Array(this.#kernel.memory, this.#kernel.startText(randomInt(2 ** 32)));
-    this.#shift = precision ? MICROSECOND_SHIFT[precision] : JUDGED_BY_SIZE;
-    this.#fits = text.length + OVERRUN_BYTES <= memory.length;
-    if (this.#fits) copyBytes(text, memory, 0);
+  /** `readSeries` reads the measurement and tags that the scanner is on, as the full decoder does. */
+  constructor(scanner: Scanner, batch: BatchBuilder, precision: Precision | undefined, readSeries: () => number) {
+    this.#scanner = scanner;
+    this.#batch = batch;
+    this.#precision = precision;
+    this.#readSeries = readSeries;
   }
 
-  /** The lines from `from` on that have this measurement and these fields, each spelled with its equals sign. */
-  read(
-    from: number,
-    to: number,
-    measurement: Span,
-    fields: readonly (Span & { readonly type: ValueType })[],
-  ): Run | null {
-    const { memory, LAYOUT, STARTS, KEYS, TIMES, COLUMNS, HEAP, RUN_FIELDS, COLUMN_STRIDE, HEAP_BYTES } = this.#kernel;
-    if (!this.#fits || fields.length > RUN_FIELDS) return null;
-    new Uint32Array(memory, LAYOUT).set(
-      fields.flatMap(({ start, length, type }) => [start, length, TYPE_CODES[type], 0]),
-    );
-    const count = this.#kernel.readRun(from, to, measurement.start, measurement.length, fields.length, this.#shift);
-    return count === 0
-      ? null
-      : {
-          count,
-          starts: new Uint32Array(memory, STARTS, count + 1),
-          keys: new Uint32Array(memory, KEYS, count),
-          times: new Float64Array(memory, TIMES, count),
-          heap: new Uint8Array(memory, HEAP, HEAP_BYTES),
-          column: (field) => new Float64Array(memory, COLUMNS + field * COLUMN_STRIDE * 8, count),
-        };
+  /** Hands the lines that follow to the kernel, for as long as they are laid out like the one just read. */
+  readLinesLikeLast(measurement: Measurement): void {
+    const scanner = this.#scanner;
+    const { table } = measurement;
+    if (--this.#linesUntilTry > 0 || !this.#batch.rowsAreRecords || !scanner.isValidText) return;
+    const runs = (this.#runs ??= new RunReader(scanner.bytes, this.#precision));
+    const fields = table.stagedFields().map(({ field, type }, place) => {
+      const { start, length } = measurement.fields[place];
+      return { field, type, start, length };
+    });
+    const firstLine = scanner.line;
+    for (let run; (run = runs.read(scanner.at, scanner.end, measurement, fields));) {
+      const { line } = scanner;
+      const count = this.#resolveKeys(run);
+      const columns = fields.map(({ field, type }, place) => ({
+        field,
+        values: run.column(place),
+        heap: type === 'string' ? run.heap : null,
+        rows: null,
+      }));
+      scanner.skipLines(run.starts[count], line + count - scanner.line);
+      table.addRows(sliceRows({ series: run.keys, times: run.times, columns }, 0, count), line);
+      this.#batch.record += count;
+      if (count < run.count) break;
+    }
+    const wasGood = scanner.line - firstLine >= GOOD_RUN_LINES;
+    this.#linesUntilTry = this.#linesBetweenTries = wasGood
+      ? 1
+      : Math.min(MAX_LINES_BETWEEN_TRIES, 2 * this.#linesBetweenTries);
+  }
+
+  /** Turns a run's keys into series, in place. Returns how many lines come before the first with a bad key. */
+  #resolveKeys({ keys, starts }: Run): number {
+    const scanner = this.#scanner;
+    const known = this.#seriesOfRunKey;
+    const firstLine = scanner.line;
+    for (let row = 0; row < keys.length; row++) {
+      if (keys[row] >= known.length || known[keys[row]] === undefined) {
+        scanner.skipLines(starts[row], firstLine + row - scanner.line);
+        scanner.startRecord();
+        try {
+          known[keys[row]] = this.#readSeries();
+        } catch (error) {
+          if (error instanceof Malformed) return row;
+          throw error;
+        }
+      }
+      keys[row] = known[keys[row]];
+    }
+    return keys.length;
   }
 }

@@ -32,7 +32,7 @@ export interface WritableFile {
   close(): Promise<void>;
 }
 
-export const TEMPORARY_SUFFIX = '.tmp';
+const TEMPORARY_SUFFIX = '.tmp';
 
 /** Writes and syncs a new file. Its name is durable once the folder is synced. */
 export async function writeFile(folder: Folder, name: string, bytes: Uint8Array): Promise<void> {

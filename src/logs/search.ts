@@ -2,7 +2,7 @@ import { MutableSketch } from '../copr/mutable-sketch.js';
 import { openSketch } from '../copr/sketch-reader.js';
 import { findPostings, type TokenQuery } from '../copr/token-query.js';
 import type { Page } from '../tslsm/memtable.js';
-import type { BlockFinder } from '../tslsm/scan.js';
+import type { BlockFinder } from '../tslsm/scan-request.js';
 import { indexBatch } from './batch-tokens.js';
 
 /** The tail is indexed by the first search that meets it, so that writing pays nothing for a table nobody searches. */

@@ -1,5 +1,5 @@
 import { lowerBound, sumOf } from '../codec/arrays.js';
-import type { Vector } from '../codec/cells.js';
+import { cellsBytes, type Vector } from '../codec/cells.js';
 
 /** The values of one field. None is NaN: a row with no value is simply not listed. */
 export interface Column extends Vector {
@@ -22,6 +22,10 @@ export const rowsSizeBytes = ({ series, times, columns }: Rows): number =>
   series.byteLength +
   times.byteLength +
   sumOf(columns, ({ values, rows, heap }) => values.byteLength + (rows?.byteLength ?? 0) + (heap?.length ?? 0));
+
+/** Of the strings and states that these rows have, which may share their heaps with others. */
+export const heapBytes = ({ columns }: Rows): number =>
+  sumOf(columns, ({ values, heap }) => (heap ? cellsBytes(values) : 0));
 
 /** Rows [from, to), sharing memory with `rows`. */
 export function sliceRows(rows: Rows, from: number, to: number): Rows {

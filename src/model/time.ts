@@ -43,7 +43,7 @@ export const PRECISIONS = ['s', 'ms', 'us', 'ns'] as const;
 export type Precision = (typeof PRECISIONS)[number];
 
 /** The unit that puts an epoch number between March 1973 and the year 5138. Smaller numbers are seconds. */
-export function precisionOf(epoch: number): Precision {
+function precisionOf(epoch: number): Precision {
   const size = Math.abs(epoch);
   return size < 1e11 ? 's' : size < 1e14 ? 'ms' : size < 1e17 ? 'us' : 'ns';
 }

@@ -3,8 +3,8 @@ import { HOUR } from '../model/time.js';
 import type { Change, Fingerprint, SourcePosition } from './commit.js';
 
 /** Agents retry within seconds or minutes. The count keeps the manifest small. */
-export const RETRY_WINDOW_US = HOUR;
-export const MAX_FINGERPRINTS = 10_000;
+const RETRY_WINDOW_US = HOUR;
+const MAX_FINGERPRINTS = 10_000;
 
 export interface LedgerJson {
   readonly version: number;

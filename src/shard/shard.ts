@@ -2,7 +2,7 @@ import { sumOf } from '../codec/arrays.js';
 import { messageOf, type VarveError } from '../model/errors.js';
 import type { TableSchema } from '../model/schema.js';
 import type { SeriesIndex } from '../series/series-index.js';
-import type { ScanSource } from '../tslsm/scan.js';
+import type { ScanSource } from '../tslsm/scan-request.js';
 import { admit, type Receipt, type Write } from './admission.js';
 import type { Change } from './commit.js';
 import { Committer } from './committer.js';

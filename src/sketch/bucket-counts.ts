@@ -22,6 +22,12 @@ export class BucketCounts {
     this.#counts[bucket - this.#firstBucket]++;
   }
 
+  /** Lets `count` add to the buckets in [from, to) with no checks. */
+  countWithin(from: number, to: number, count: (counts: Float64Array, firstBucket: number) => void): void {
+    this.#cover(from, to);
+    count(this.#counts, this.#firstBucket);
+  }
+
   merge(other: BucketCounts): void {
     this.#addAll(...other.#used());
   }

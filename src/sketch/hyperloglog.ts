@@ -9,7 +9,7 @@ import { unanswerable, type Answer, type Question, type Samples, type State } fr
 export const PRECISION_BITS = 14;
 const REGISTERS = 1 << PRECISION_BITS;
 /** Up to here, the sparse set is no larger than the registers. */
-export const SPARSE_ENTRIES = 1024;
+const SPARSE_ENTRIES = 1024;
 const RANKS = 128;
 
 /** The passes of `hyperloglog-lite`: one picks the register, one the rank, one more only if that gave zero. */

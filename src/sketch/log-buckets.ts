@@ -27,6 +27,25 @@ export function bucketOf(size: number): number {
   return (exponent - EXPONENT_BIAS) * BUCKETS_PER_OCTAVE + BUCKET_OF_FRACTION[(high >>> 10) & (FRACTION_STEPS - 1)];
 }
 
+export const SMALLEST_NORMAL = 2 ** -1022;
+
+/** Counts values [from, to), each NaN or at least SMALLEST_NORMAL, straight from their bits. `counts[0]` is `firstBucket`. */
+export function countBuckets(
+  values: Float64Array,
+  from: number,
+  to: number,
+  counts: Float64Array,
+  firstBucket: number,
+): void {
+  const halves = new Int32Array(values.buffer, values.byteOffset, 2 * to);
+  const shift = EXPONENT_BIAS * BUCKETS_PER_OCTAVE + firstBucket;
+  for (let at = 2 * from + 1; at < halves.length; at += 2) {
+    const exponent = (halves[at] >>> 20) & 0x7ff;
+    if (exponent !== 0x7ff)
+      counts[exponent * BUCKETS_PER_OCTAVE + BUCKET_OF_FRACTION[(halves[at] >>> 10) & (FRACTION_STEPS - 1)] - shift]++;
+  }
+}
+
 export const bucketStart = (bucket: number): number => inBucket(bucket, (low) => low);
 
 /** Within 0.92% of everything in the bucket; rounding to four digits adds at most 0.05%. */

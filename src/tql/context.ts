@@ -2,7 +2,7 @@ import type { Clock } from '../io/clock.js';
 import { grouped, VarveError } from '../model/errors.js';
 import type { TableSchema } from '../model/schema.js';
 import type { Shard } from '../shard/shard.js';
-import type { ScanStats } from '../tslsm/scan.js';
+import type { ScanStats } from '../tslsm/scan-request.js';
 import type { Name } from './ast.js';
 import { unknownName } from './suggest.js';
 

@@ -19,7 +19,7 @@ export interface Block extends TimeBounds {
   column(field: number): Vector;
 }
 
-export function runsOf(seriesByRow: Uint32Array): Runs {
+function runsOf(seriesByRow: Uint32Array): Runs {
   const series: number[] = [];
   const ends: number[] = [];
   for (let start = 0; start < seriesByRow.length; start = ends[ends.length - 1]) {

@@ -10,14 +10,13 @@
  *
  * The keys column's chunk is: the series (integer list) | where the rows of each end (integer list) | times (integers)
  */
-import { extremes, lowerBound, sumOf } from '../codec/arrays.js';
+import { extremes, lowerBound } from '../codec/arrays.js';
 import { ByteWriter } from '../codec/bytes.js';
-import { cellsBytes } from '../codec/cells.js';
 import { encodeChunk } from '../codec/chunk.js';
 import { encodeIntegers, writeIntegerList } from '../codec/integers.js';
 import { writeNumberList } from '../codec/numbers.js';
 import { concatRows } from '../model/rows-builder.js';
-import { rowCount, sliceRows, type Rows } from '../model/rows.js';
+import { heapBytes, rowCount, sliceRows, type Rows } from '../model/rows.js';
 import { MemoryBlock } from './block.js';
 import type { FileWriter } from './file-writer.js';
 import { CHECKSUM_BYTES, KEYS_COLUMN } from './format.js';
@@ -110,17 +109,32 @@ export class LevelWriter {
   }
 
   #cut(isFinal: boolean): void {
-    const rows = concatRows(this.#pending.filter(rowCount));
+    const { blockRows } = this.#options;
+    let parts = this.#pending.filter(rowCount);
+    const latest = parts.at(-1);
+    if (latest && parts.length > 1 && rowCount(latest) > 2 * blockRows) {
+      // Of a large addition, only as much is copied as the blocks that begin before it can take.
+      const earlier = this.#pendingRows - rowCount(latest);
+      const written = this.#writeBlocks(concatRows(parts.with(-1, sliceRows(latest, 0, blockRows))), earlier, false);
+      parts = [sliceRows(latest, written - earlier, rowCount(latest))];
+    }
+    const rows = concatRows(parts);
+    const rest = sliceRows(rows, this.#writeBlocks(rows, rowCount(rows), isFinal), rowCount(rows));
+    this.#pending = [rest];
+    this.#pendingRows = rowCount(rest);
+    this.#pendingHeapBytes = heapBytes(rest);
+  }
+
+  /** Writes the blocks that begin before `stop`, and returns where they end. The last row waits, unless it is final. */
+  #writeBlocks(rows: Rows, stop: number, isFinal: boolean): number {
     let from = 0;
-    while (from < rowCount(rows)) {
+    while (from < stop) {
       const to = this.#blockEnd(rows, from);
       if (to === rowCount(rows) && !isFinal) break;
       this.#writeBlock(sliceRows(rows, from, to), to < rowCount(rows) && rows.series[to] === rows.series[to - 1]);
       from = to;
     }
-    this.#pending = [sliceRows(rows, from, rowCount(rows))];
-    this.#pendingRows = rowCount(rows) - from;
-    this.#pendingHeapBytes = heapBytes(this.#pending[0]);
+    return from;
   }
 
   /** A block that is half full ends with a series, so a series is either whole in its first block or large there. */
@@ -184,5 +198,3 @@ export class LevelWriter {
     this.#stripeBlocks = this.#stripeBytes = 0;
   }
 }
-
-const heapBytes = ({ columns }: Rows): number => sumOf(columns, ({ values, heap }) => (heap ? cellsBytes(values) : 0));

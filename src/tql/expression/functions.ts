@@ -13,7 +13,7 @@ import {
 
 type ScalarFunction = (call: Call, args: readonly Compiled[], environment: Environment) => Compiled;
 
-export function expectArguments(call: Call, least: number, most = least): void {
+function expectArguments(call: Call, least: number, most = least): void {
   if (call.args.length >= least && call.args.length <= most) return;
   const count = least === most ? `${least}` : most === Infinity ? `at least ${least}` : `${least} to ${most}`;
   throw badQuery(call, `${call.name} takes ${count} argument${most === 1 ? '' : 's'}, and has ${call.args.length}`);

@@ -1,7 +1,8 @@
 import { textVector } from '../../codec/cells.js';
 import type { Block } from '../../tslsm/block.js';
 import { leafFeed, type Feed } from '../../tslsm/feed.js';
-import { scan, type RunVisitor, type TreeUse } from '../../tslsm/scan.js';
+import type { RunVisitor, TreeUse } from '../../tslsm/scan-request.js';
+import { scan } from '../../tslsm/scan.js';
 import type { QueryContext } from '../context.js';
 import type { Compiled } from '../expression/compiled.js';
 import { GroupTable, type Group } from './group-table.js';

@@ -6,7 +6,7 @@ import { SEQUENCE_FIELD, TIME_COLUMN, writtenFields } from '../../model/schema.j
 import { formatDuration, type TimeRange } from '../../model/time.js';
 import type { Selection } from '../../series/selection.js';
 import type { Snapshot } from '../../shard/shard.js';
-import type { ScanRequest } from '../../tslsm/scan.js';
+import type { ScanRequest } from '../../tslsm/scan-request.js';
 import { namesIn, nodesOf, type Expression, type FillMethod, type Name, type Select } from '../ast.js';
 import type { QueryContext } from '../context.js';
 import { compile } from '../expression/compile.js';

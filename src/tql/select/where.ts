@@ -1,6 +1,6 @@
 import { TIME_COLUMN } from '../../model/schema.js';
 import { ALL_TIME, intersect, type TimeRange } from '../../model/time.js';
-import type { FieldBounds } from '../../tslsm/scan.js';
+import type { FieldBounds } from '../../tslsm/scan-request.js';
 import { namesIn, nodesOf, type Comparator, type Expression } from '../ast.js';
 import { compile, compileConstant } from '../expression/compile.js';
 import { asTime, expectType, type Compiled } from '../expression/compiled.js';

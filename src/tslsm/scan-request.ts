@@ -1,0 +1,69 @@
+/** What a query asks of a scan, and how it is handed the rows. */
+import type { TimeBounds, TimeRange } from '../model/time.js';
+import type { Selection } from '../series/selection.js';
+import type { Block } from './block.js';
+import type { Feed } from './feed.js';
+import type { FieldState } from './format.js';
+import type { Page } from './memtable.js';
+import type { Section } from './section.js';
+import type { TableFile } from './table-file.js';
+
+/** Takes rows [from, to) of a block, all of one series. */
+export type RunVisitor = (series: number, from: number, to: number) => void;
+
+/** Only rows whose value for `field` lies in [min, max] can matter. */
+export interface FieldBounds {
+  readonly field: number;
+  readonly min: number;
+  readonly max: number;
+}
+
+export interface TreeUse {
+  readonly states: readonly FieldState[];
+  /** A width that every window border within `bounds` is a multiple of. */
+  grain(bounds: TimeBounds): number;
+  /** `feed` merges nodes into a state of the kind `states[state]`. */
+  visitNodes(state: number, times: Float64Array, feed: Feed): RunVisitor;
+}
+
+/** Says which blocks may hold what is wanted, by their numbers, ascending. */
+export interface BlockFinder {
+  inSection(readIndex: (offset: number, length: number) => Promise<Uint8Array>): Promise<number[]>;
+  inPage(page: Page): Promise<number[]>;
+}
+
+export interface ScanRequest {
+  readonly selection: Selection;
+  /** Asked again for each block, so a reader that has enough of one end can narrow it. */
+  range(): TimeRange;
+  /** Visit blocks from this end of time, for a reader that will narrow the range. */
+  readonly startsFrom?: 'oldest' | 'newest';
+  readonly finder?: BlockFinder;
+  readonly fields: readonly number[];
+  readonly bounds: readonly FieldBounds[];
+  /** Absent if stored states cannot answer. */
+  readonly tree?: TreeUse;
+  /** How many rows may be visited between two calls of `pace`. */
+  readonly rowsPerStep: number;
+  /** Throws to end the scan; returns a promise to make it wait. */
+  pace(): Promise<void> | undefined;
+  visitLeaves(block: Block): RunVisitor;
+}
+
+export interface ScanSource {
+  readonly isFolded: boolean;
+  readonly pages: readonly Page[];
+  readonly sections: readonly { readonly section: Section; readonly file: TableFile }[];
+}
+
+export interface ScanStats {
+  readonly files: Set<number>;
+  nodesRead: number;
+  blocksRead: number;
+  blocksSkipped: number;
+  /** Of memtables. */
+  memoryBlocksRead: number;
+}
+
+export const visitingOrder = (a: TimeBounds, b: TimeBounds, { startsFrom }: ScanRequest): number =>
+  startsFrom === 'newest' ? b.maxTime - a.maxTime : a.minTime - b.minTime;

@@ -1,0 +1,124 @@
+import { ByteReader } from '../codec/bytes.js';
+import { cellStart } from '../codec/cells.js';
+import { ceilTo, floorTo, intersect, overlaps, type TimeBounds, type TimeRange } from '../model/time.js';
+import { splitSelection, type Selection } from '../series/selection.js';
+import type { Directory } from './directory.js';
+import { TREE_STEPS } from './format.js';
+import type { LevelIndex } from './level-index.js';
+import type { LevelReader } from './level-reader.js';
+import { visitingOrder, type FieldBounds, type ScanRequest, type ScanStats, type TreeUse } from './scan-request.js';
+import type { Section } from './section.js';
+import { visitBlock } from './visit-block.js';
+
+/** Reads one section: from its time trees as far as they go, and then from its leaves. */
+export class SectionScan {
+  readonly #section: Section;
+  readonly #directory: Directory;
+  readonly #open: (index: LevelIndex, fields: readonly number[]) => LevelReader;
+  readonly #request: ScanRequest;
+  readonly #stats: ScanStats;
+  readonly #found: ReadonlySet<number> | undefined;
+  readonly #grain: number;
+
+  constructor(
+    section: Section,
+    directory: Directory,
+    open: (index: LevelIndex, fields: readonly number[]) => LevelReader,
+    request: ScanRequest,
+    stats: ScanStats,
+    found: ReadonlySet<number> | undefined,
+  ) {
+    this.#found = found;
+    this.#section = section;
+    this.#directory = directory;
+    this.#open = open;
+    this.#request = request;
+    this.#stats = stats;
+    this.#grain = request.tree?.grain(section) ?? NaN;
+  }
+
+  run(): Promise<void> {
+    const { from, to } = this.#request.range();
+    // A bound that cuts nothing off is no edge, and must not rule out the nodes that reach beyond it.
+    const range = {
+      from: from <= this.#section.minTime ? -Infinity : from,
+      to: to > this.#section.maxTime ? Infinity : to,
+    };
+    return this.#descend(this.#request.selection, range, TREE_STEPS.length - 1);
+  }
+
+  /** Takes from the nodes at `depth` what they can give, and leaves the edges and other series to finer ones. */
+  async #descend(selection: Selection, range: TimeRange, depth: number): Promise<void> {
+    const { tree } = this.#request;
+    if (selection.length === 0 || range.from >= range.to || !overlaps(this.#section, range)) return;
+    if (!tree || depth < 0) return this.#readLeaves(selection, range);
+
+    const step = TREE_STEPS[depth];
+    const inner = { from: ceilTo(range.from, step), to: floorTo(range.to, step) };
+    const fits = inner.from < inner.to && this.#grain % step === 0;
+    const levels = fits ? tree.states.flatMap((state) => this.#directory.treeLevel(state, depth) ?? []) : [];
+    if (levels.length < tree.states.length) return this.#descend(selection, range, depth - 1);
+
+    const covered = levels.reduce((series, level) => splitSelection(series, level.covered)[0], selection);
+    for (const [state, { index }] of levels.entries()) await this.#readNodes(tree, state, index, covered, inner);
+    await this.#descend(covered, { from: range.from, to: inner.from }, depth - 1);
+    await this.#descend(covered, { from: inner.to, to: range.to }, depth - 1);
+    await this.#descend(splitSelection(selection, covered)[1], range, depth - 1);
+  }
+
+  async #readNodes(
+    tree: TreeUse,
+    state: number,
+    index: LevelIndex,
+    selection: Selection,
+    range: TimeRange,
+  ): Promise<void> {
+    const { field } = tree.states[state];
+    const reader = this.#open(index, [field]);
+    for (const number of index.findBlocks(selection, range)) {
+      const block = await reader.read(number);
+      await visitBlock(block, selection, range, this.#request, () => {
+        const { values, heap } = block.column(field);
+        const nodes = new ByteReader(heap as Uint8Array);
+        return tree.visitNodes(state, block.times(), (target, from, to) => {
+          this.#stats.nodesRead += to - from;
+          for (let node = from; node < to; node++) {
+            nodes.position = cellStart(values[node]);
+            target.mergeEncoded(nodes);
+          }
+        });
+      });
+    }
+  }
+
+  async #readLeaves(selection: Selection, range: TimeRange): Promise<void> {
+    const request = this.#request;
+    const index = this.#directory.leaves();
+    const reader = this.#open(index, request.fields);
+    const blocks = index.findBlocks(selection, range).filter((number) => this.#found?.has(number) ?? true);
+    const boundsOf = (number: number): TimeBounds => ({
+      minTime: index.minTimes[number],
+      maxTime: index.maxTimes[number],
+    });
+    if (request.startsFrom) blocks.sort((a, b) => visitingOrder(boundsOf(a), boundsOf(b), request));
+    for (const number of blocks) {
+      const wanted = intersect(range, request.range());
+      if (
+        !overlaps(boundsOf(number), wanted) ||
+        !request.bounds.every((fieldBounds) => mayHold(index, number, fieldBounds))
+      ) {
+        this.#stats.blocksSkipped++;
+        continue;
+      }
+      this.#stats.blocksRead++;
+      const block = await reader.read(number);
+      await visitBlock(block, selection, wanted, request, () => request.visitLeaves(block));
+    }
+  }
+}
+
+function mayHold(index: LevelIndex, block: number, { field, min, max }: FieldBounds): boolean {
+  const column = index.column(field);
+  const chunk = column?.chunkOf(block) ?? -1;
+  return column !== undefined && chunk >= 0 && column.maxima[chunk] >= min && column.minima[chunk] <= max;
+}
