@@ -16,7 +16,7 @@ const LAYERS = [
   ['src/formats/'],
   ['grammar/', 'src/tql/'],
   ['src/workers/'],
-  ['src/api.', 'src/database.', 'src/index.', 'src/ingest.', 'src/write-request.'],
+  ['src/api.', 'src/api-options.', 'src/database.', 'src/index.', 'src/ingest.', 'src/write-request.'],
   ['connectors/', 'src/client/'],
   ['src/server/', 'src/cli/'],
 ];

@@ -1,4 +1,5 @@
 import { availableParallelism } from 'node:os';
+import { checkedQueryOptions, checkedWriteOptions } from './api-options.js';
 import type { IngestOptions, OpenOptions, QueryOptions, Varve, WriteResult } from './api.js';
 import { toUtf8, type Pieces } from './codec/bytes.js';
 import { rowsAsJson } from './formats/rows.js';
@@ -12,7 +13,7 @@ import { LIMITS } from './model/limits.js';
 import { DEFAULT_NAMESPACE } from './model/schema.js';
 import { DEFAULT_SHARD_SETTINGS, type ShardSettings } from './shard/settings.js';
 import { Shard } from './shard/shard.js';
-import type { MemoryBudget, Parameters } from './tql/context.js';
+import type { MemoryBudget, Parameters, QueryRequest } from './tql/context.js';
 import { execute } from './tql/execute.js';
 import type { QueryResult } from './tql/result.js';
 import { inlineStages, threadedStages, type Stages } from './workers/stages.js';
@@ -81,7 +82,11 @@ export class Database {
     return this.#track(() => this.#ingest.write(body, request));
   }
 
-  query(text: string, parameters: Parameters = {}, options: QueryOptions = {}): Promise<QueryResult> {
+  query(
+    text: string,
+    parameters: Parameters = {},
+    options: QueryOptions & Pick<QueryRequest, 'deliver'> = {},
+  ): Promise<QueryResult> {
     return this.#track(async () => {
       if (typeof text !== 'string') throw new VarveError('bad_request', 'the query must be a string');
       if (typeof parameters !== 'object' || parameters === null || Array.isArray(parameters)) {
@@ -95,6 +100,7 @@ export class Database {
         clock: this.#clock,
         memory: this.#memory,
         parameters,
+        deliver: options.deliver,
         namespace: checkName('namespace', options.namespace ?? DEFAULT_NAMESPACE),
         timeoutMs: checkWholeNumber('the time-out', options.timeoutMs ?? this.settings.queryTimeoutMs, 1),
         signals: options.signal ? [this.#closing.signal, options.signal] : [this.#closing.signal],
@@ -121,13 +127,16 @@ export class Database {
 
 export function publicFace(database: Database, defaultNamespace = DEFAULT_NAMESPACE): Varve {
   const ingest = (body: Uint8Array, options: IngestOptions = {}): Promise<WriteResult> =>
-    database.ingest([body], { ...options, namespace: options.namespace ?? defaultNamespace });
+    database.ingest([body], { ...checkedWriteOptions(options), namespace: options.namespace ?? defaultNamespace });
   return {
     write: async (table, rows, options) =>
       ingest(rowsAsJson(rows), { ...options, table, format: 'json', precision: options?.precision ?? 'ms' }),
     ingest: async (body, options) => ingest(bytesOf(body), options),
-    query: (tql, params, options) =>
-      database.query(tql, params, { ...options, namespace: options?.namespace ?? defaultNamespace }),
+    query: async (tql, params, options) =>
+      database.query(tql, params, {
+        ...checkedQueryOptions(options),
+        namespace: options?.namespace ?? defaultNamespace,
+      }),
     close: () => database.close(),
   };
 }

@@ -1,3 +1,4 @@
+import { checkedOpenOptions } from './api-options.js';
 import type { OpenOptions, Varve } from './api.js';
 import { Database, publicFace } from './database.js';
 import { VarveError } from './model/errors.js';
@@ -12,5 +13,5 @@ export { VarveError };
 export async function open(path: string, options: OpenOptions = {}): Promise<Varve> {
   if (typeof path !== 'string' || path === '')
     throw new VarveError('bad_request', 'open needs the path of a data folder');
-  return publicFace(await Database.open(path, options), options.namespace);
+  return publicFace(await Database.open(path, checkedOpenOptions(options)), options.namespace);
 }

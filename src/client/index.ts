@@ -1,3 +1,4 @@
+import { checkedQueryOptions, checkedWriteOptions } from '../api-options.js';
 import type { IngestOptions, Varve, WriteResult } from '../api.js';
 import { rowsAsJson } from '../formats/rows.js';
 import { Serial } from '../io/serial.js';
@@ -26,7 +27,7 @@ export function connect(url: string, { namespace }: ConnectOptions = {}): Varve 
 
   function ingest(body: string | Uint8Array, options: IngestOptions = {}): Promise<WriteResult> {
     if (closing.signal.aborted) throw closed();
-    const { table, format, source, offset, gaps, precision, kind } = options;
+    const { table, format, source, offset, gaps, precision, kind } = checkedWriteOptions(options);
     const search = { table, format, source, offset, gaps, precision, kind, namespace: options.namespace ?? namespace };
     const mapping = {
       on_error: options.onError,
@@ -46,6 +47,7 @@ export function connect(url: string, { namespace }: ConnectOptions = {}): Varve 
     ingest: async (body, options) => ingest(body, options),
     async query(query, params, options = {}) {
       if (closing.signal.aborted) throw closed();
+      checkedQueryOptions(options);
       return post<QueryResult>(
         base,
         'tql',

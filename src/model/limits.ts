@@ -26,6 +26,8 @@ export const LIMITS = {
   queryTokens: 25_000,
   expressionDepth: 100,
   patternLength: 4 * KB,
+  /** Of all a query's regular expressions, each as its length times its largest count of repetitions. */
+  patternSize: 200_000,
   selectedItems: 5000,
   runningQueries: 256,
   /** Windows in a query's time range, whether they hold anything or not. */

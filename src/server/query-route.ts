@@ -6,6 +6,7 @@ import { messageOf, VarveError } from '../model/errors.js';
 import { LIMITS } from '../model/limits.js';
 import type { Parameters } from '../tql/context.js';
 import { renderCsv, renderJson, renderJsonLines } from '../tql/render.js';
+import type { QueryResult } from '../tql/result.js';
 import type { BodyReader } from './body.js';
 import { mediaType, namespaceOf, searchParams, wholeNumberParam } from './search-params.js';
 
@@ -17,6 +18,7 @@ const RENDERERS = new Map([
 ]);
 /** An answer of more rows is streamed. */
 const WHOLE_ANSWER_ROWS = 8192;
+const SEND_TIMEOUT_MS = 120_000;
 
 export function addQueryRoute(app: FastifyInstance, database: Database, bodies: BodyReader): void {
   app.post('/tql', async (request, reply) => {
@@ -24,27 +26,35 @@ export function addQueryRoute(app: FastifyInstance, database: Database, bodies: 
     const { queryTimeoutMs } = database.settings;
     const timeoutMs = Math.min(queryTimeoutMs, wholeNumberParam(params, 'timeout_ms') ?? queryTimeoutMs);
     const clientLeft = new AbortController();
-    reply.raw.once('close', () => reply.raw.writableFinished || clientLeft.abort());
+    const closed = new Promise((resolve) => reply.raw.once('close', resolve));
+    void closed.then(() => reply.raw.writableFinished || clientLeft.abort());
 
     const text = new TextDecoder().decode(Buffer.concat(await bodies.read(request.raw, LIMITS.queryBodyBytes)));
     const { query, params: parameters } =
       mediaType(request.headers['content-type']) === 'application/json'
         ? parseEnvelope(text)
         : { query: text, params: {} };
-    const result = await database.query(query, parameters ?? {}, {
-      namespace: namespaceOf(params),
-      timeoutMs,
-      signal: clientLeft.signal,
-    });
-
     const type =
       request.headers.accept
         ?.split(',')
         .map(mediaType)
         .find((one) => RENDERERS.has(one)) ?? 'application/json';
-    const pieces = (RENDERERS.get(type) ?? renderJson)(result);
-    reply.type(`${type}; charset=utf-8`);
-    return result.rows.length <= WHOLE_ANSWER_ROWS ? [...pieces].join('') : Readable.from(givingWay(pieces));
+    const deliver = async (result: QueryResult): Promise<void> => {
+      const pieces = (RENDERERS.get(type) ?? renderJson)(result);
+      // A client that stops reading may not keep the answer in memory for good.
+      const deadline = setTimeout(() => reply.raw.destroy(), SEND_TIMEOUT_MS);
+      reply
+        .type(`${type}; charset=utf-8`)
+        .send(result.rows.length <= WHOLE_ANSWER_ROWS ? [...pieces].join('') : Readable.from(givingWay(pieces)));
+      await closed.finally(() => clearTimeout(deadline));
+    };
+    await database.query(query, parameters ?? {}, {
+      namespace: namespaceOf(params),
+      timeoutMs,
+      signal: clientLeft.signal,
+      deliver,
+    });
+    return reply;
   });
 }
 

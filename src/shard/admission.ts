@@ -8,9 +8,12 @@ import { rowCount } from '../model/rows.js';
 import type { TableKind, TableSchema } from '../model/schema.js';
 import type { SeriesIndex } from '../series/series-index.js';
 import { bindBatch, withSequence } from './binding.js';
-import type { Change, TableWrite } from './commit.js';
+import type { Change, Fingerprint, TableWrite } from './commit.js';
 import { keyConflicts, schemaConflicts, type Conflict, type Conflicts } from './conflicts.js';
 import type { Ledger } from './ledger.js';
+
+/** More than an agent writes to at once, and few enough to keep the manifest small. */
+const FINGERPRINT_TABLES = 32;
 
 export interface WriteSource {
   readonly name: string;
@@ -52,8 +55,9 @@ export function admit(
   nowUs: number,
 ): { change: Change | null; result: Receipt } {
   const { namespace, batch, source, digest } = write;
-  const isRetry = digest !== undefined && ledger.isRetry(namespace, digest, nowUs);
-  const duplicates = isRetry ? batch.recordCount : source ? countStored(source, write, ledger) : 0;
+  const earlier = digest === undefined ? undefined : ledger.earlierWrite(namespace, digest, nowUs);
+  if (earlier) return { change: null, result: receiptOfRetry(earlier, write) };
+  const duplicates = source ? countStored(source, write, ledger) : 0;
   if (duplicates === batch.recordCount)
     return { change: null, result: { written: 0, duplicates, rejected: 0, errors: [] } };
 
@@ -71,6 +75,8 @@ export function admit(
   }
 
   const written = sumOf(sifter.writes, ({ rows }) => rowCount(rows));
+  const tables = batch.tables.length <= FINGERPRINT_TABLES ? batch.tables.map(({ table }) => table) : undefined;
+  const refusal = rejected > 0 ? { rejected, firstError: errors[0] } : undefined;
   const change: Change = {
     schemas: sifter.schemas,
     writes: sifter.writes,
@@ -81,9 +87,20 @@ export function admit(
       offset: offsetOf(source, batch.recordCount - 1),
       updatedUs: nowUs,
     },
-    fingerprint: digest === undefined ? undefined : { namespace, digest, storedUs: nowUs },
+    fingerprint: digest === undefined ? undefined : { namespace, digest, storedUs: nowUs, tables, refusal },
   };
   return { change: written > 0 || source ? change : null, result: { written, duplicates, rejected, errors } };
+}
+
+function receiptOfRetry({ refusal }: Fingerprint, { batch, skipsBadRecords }: Write): Receipt {
+  if (refusal && !skipsBadRecords) throw errorFromJson(refusal.firstError);
+  const rejected = refusal?.rejected ?? 0;
+  return {
+    written: 0,
+    duplicates: batch.recordCount - rejected,
+    rejected,
+    errors: refusal ? [refusal.firstError] : [],
+  };
 }
 
 const offsetOf = ({ offsets }: WriteSource, record: number): number =>

@@ -1,3 +1,4 @@
+import type { RecordError } from '../model/batch.js';
 import type { Rows } from '../model/rows.js';
 import type { TableSchema } from '../model/schema.js';
 
@@ -15,6 +16,10 @@ export interface Fingerprint {
   readonly namespace: string;
   readonly digest: string;
   readonly storedUs: number;
+  /** The tables it named. Left out if they were many. */
+  readonly tables?: readonly string[];
+  /** If it was stored only in part: what its retry must be told again. */
+  readonly refusal?: { readonly rejected: number; readonly firstError: RecordError };
 }
 
 export interface TableWrite {

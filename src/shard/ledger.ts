@@ -18,6 +18,9 @@ export interface LedgerJson {
 /** No name holds a control character. */
 const keyOf = (namespace: string, name: string): string => `${namespace}\n${name}`;
 
+const names = ({ namespace, tables }: Fingerprint, table: TableSchema): boolean =>
+  namespace === table.namespace && (tables?.includes(table.name) ?? true);
+
 /**
  * Everything that decides whether a write is accepted: schemas, offsets and fingerprints. A draft lies over the
  * committed ledger while a group of writes is checked, and is thrown away whether or not the group reaches the disk.
@@ -36,8 +39,8 @@ export class Ledger {
   readonly #sources = new Map<string, SourcePosition>();
   /** Oldest first. */
   readonly #fingerprints = new Map<string, Fingerprint>();
-  /** In a draft, the namespaces whose earlier fingerprints no longer count. */
-  readonly #forgotten = new Set<string>();
+  /** In a draft, the tables whose earlier fingerprints no longer count. */
+  readonly #dropped: TableSchema[] = [];
 
   constructor(base: Ledger | null = null) {
     this.#base = base;
@@ -109,10 +112,12 @@ export class Ledger {
     return this.#sources.get(keyOf(namespace, name)) ?? this.#base?.source(namespace, name);
   }
 
-  isRetry(namespace: string, digest: string, nowUs: number): boolean {
-    const known = this.#fingerprints.get(keyOf(namespace, digest));
-    if (known) return nowUs - known.storedUs < RETRY_WINDOW_US;
-    return !this.#forgotten.has(namespace) && (this.#base?.isRetry(namespace, digest, nowUs) ?? false);
+  /** The earlier write of this body, if there was one lately. */
+  earlierWrite(namespace: string, digest: string, nowUs: number): Fingerprint | undefined {
+    const own = this.#fingerprints.get(keyOf(namespace, digest));
+    if (own) return nowUs - own.storedUs < RETRY_WINDOW_US ? own : undefined;
+    const inherited = this.#base?.earlierWrite(namespace, digest, nowUs);
+    return inherited && this.#dropped.some((table) => names(inherited, table)) ? undefined : inherited;
   }
 
   apply({ schemas = [], dropped, source, fingerprint, lines = 0 }: Change): void {
@@ -134,17 +139,18 @@ export class Ledger {
     this.#idsByName.set(keyOf(table.namespace, table.name), table.id);
   }
 
-  #dropTable({ id, namespace, name }: TableSchema): void {
+  #dropTable(table: TableSchema): void {
+    const { id, namespace, name } = table;
     this.tableCount--;
     this.#idsByName.delete(keyOf(namespace, name));
     if (this.#base) {
       this.#tablesById.set(id, null);
-      this.#forgotten.add(namespace);
+      this.#dropped.push(table);
     } else {
       this.#tablesById.delete(id);
     }
     // Whoever sends the same body after a drop means it.
-    for (const [key, known] of this.#fingerprints) if (known.namespace === namespace) this.#fingerprints.delete(key);
+    for (const [key, known] of this.#fingerprints) if (names(known, table)) this.#fingerprints.delete(key);
   }
 
   #remember(fingerprint: Fingerprint): void {

@@ -4,6 +4,7 @@ import type { TableSchema } from '../model/schema.js';
 import type { Shard } from '../shard/shard.js';
 import type { ScanStats } from '../tslsm/scan-request.js';
 import type { Name } from './ast.js';
+import type { QueryResult } from './result.js';
 import { unknownName } from './suggest.js';
 
 /** A write takes several turns of the event loop, and each may have to wait this long for every running query. */
@@ -26,6 +27,8 @@ export interface QueryRequest {
   readonly parameters: Parameters;
   readonly timeoutMs: number;
   readonly signals: readonly AbortSignal[];
+  /** Sends the answer on. Its memory stays counted until this is done, however slow the receiver. */
+  readonly deliver?: (result: QueryResult) => Promise<void>;
 }
 
 /** One running query: what it may use, and what it has. */
@@ -35,6 +38,10 @@ export class QueryContext {
   readonly parameters: Parameters;
   /** The same for every `now()` in the query. */
   readonly nowUs: number;
+  /** Compiled text tests, by operator and pattern. */
+  readonly textTests = new Map<string, (text: string) => boolean>();
+  /** How much compiling those has taken; see `patternSize`. */
+  patternSize = 0;
   readonly warnings = new Set<string>();
   readonly stats: ScanStats = { files: new Set(), nodesRead: 0, blocksRead: 0, blocksSkipped: 0, memoryBlocksRead: 0 };
   /** Of the log table that is being read, if one is. */

@@ -20,7 +20,7 @@ export async function execute(text: string, request: QueryRequest): Promise<Quer
     await present(result, context);
     const { elapsedMs, stats, warnings, batchesRead, batchesTotal } = context;
     const { files, nodesRead, blocksRead } = stats;
-    return {
+    const answer = {
       ...result,
       warnings: [...warnings],
       stats: {
@@ -34,6 +34,8 @@ export async function execute(text: string, request: QueryRequest): Promise<Quer
         view: null,
       },
     };
+    await request.deliver?.(answer);
+    return answer;
   } finally {
     context.releaseMemory();
   }

@@ -2,6 +2,7 @@ import type { Vector } from '../codec/cells.js';
 import { rowCount, seriesEnd, spreadColumn, type Rows } from '../model/rows.js';
 import { ROWS_FIELD } from '../model/schema.js';
 import type { TimeBounds } from '../model/time.js';
+import { LEAF_SHAPE } from './format.js';
 
 /** Which series a block holds: the rows of `series[i]` end at `ends[i]`, and start where the one before ended. */
 export interface Runs {
@@ -17,6 +18,13 @@ export interface Block extends TimeBounds {
   times(): Float64Array;
   /** One item a row; NaN where a row has no value. */
   column(field: number): Vector;
+}
+
+const NO_VALUES = new Float64Array(LEAF_SHAPE.blockRows).fill(NaN);
+
+/** A column that a block does not store. All such share one array, but for the rows themselves, which their times stand for. */
+export function absentColumn(field: number, count: number, times: () => Float64Array): Vector {
+  return { values: field === ROWS_FIELD ? times() : NO_VALUES.subarray(0, count), heap: null };
 }
 
 function runsOf(seriesByRow: Uint32Array): Runs {
@@ -53,8 +61,8 @@ export class MemoryBlock implements Block {
     let vector = this.#vectors.get(field);
     if (!vector) {
       const column = this.#rows.columns.find((candidate) => candidate.field === field);
-      const isImplied = field === ROWS_FIELD && !column;
-      vector = isImplied ? { values: this.times(), heap: null } : spreadColumn(column, rowCount(this.#rows));
+      const count = rowCount(this.#rows);
+      vector = column ? spreadColumn(column, count) : absentColumn(field, count, () => this.times());
       this.#vectors.set(field, vector);
     }
     return vector;

@@ -1,17 +1,20 @@
 import { ByteReader } from '../codec/bytes.js';
+import type { StateSpec } from '../sketch/kinds.js';
 import { mergeSlot } from '../sketch/slot.js';
-import type { State } from '../sketch/state.js';
+import type { Samples, State } from '../sketch/state.js';
 import type { Block } from './block.js';
 import type { FieldState } from './format.js';
 
 /** Gives rows [from, to) of a block, all of one series, to a state. */
 export type Feed = (state: State, from: number, to: number) => void;
 
+export const leafFeed = (block: Block, { field, spec }: FieldState): Feed =>
+  samplesFeed({ ...block.column(field), times: block.times() }, spec, block.isFolded);
+
 /** Makes raw and folded leaves look alike to whatever summarizes them. */
-export function leafFeed(block: Block, { field, spec }: FieldState): Feed {
-  const { values, heap } = block.column(field);
-  if (!block.isFolded) {
-    const samples = { values, heap, times: block.times() };
+export function samplesFeed({ values, heap, times }: Samples, spec: StateSpec, areFolded: boolean): Feed {
+  if (!areFolded) {
+    const samples = { values, heap, times };
     return (state, from, to) => state.add(samples, from, to);
   }
   const slots = new ByteReader(heap ?? new Uint8Array(0));

@@ -2,8 +2,7 @@ import { ByteReader } from '../codec/bytes.js';
 import type { Vector } from '../codec/cells.js';
 import { decodeChunk } from '../codec/chunk.js';
 import { decodeIntegers, readIntegerList } from '../codec/integers.js';
-import { ROWS_FIELD } from '../model/schema.js';
-import type { Block } from './block.js';
+import { absentColumn, type Block } from './block.js';
 import { KEYS_COLUMN, type Extent } from './format.js';
 import type { LevelIndex } from './level-index.js';
 import type { TableFile } from './table-file.js';
@@ -65,8 +64,7 @@ export class LevelReader {
     const times = (): Float64Array => (decodedTimes ??= decodeIntegers(keys, bufferOf(KEYS_COLUMN)));
     const decode = (field: number): Vector => {
       const chunk = chunkOf(field);
-      if (chunk) return decodeChunk(chunk, bufferOf(field));
-      return { values: field === ROWS_FIELD ? times() : bufferOf(field).fill(NaN), heap: null };
+      return chunk ? decodeChunk(chunk, bufferOf(field)) : absentColumn(field, index.rows[block], times);
     };
     return {
       minTime: index.minTimes[block],

@@ -43,8 +43,8 @@ export interface ScanRequest {
   readonly bounds: readonly FieldBounds[];
   /** Absent if stored states cannot answer. */
   readonly tree?: TreeUse;
-  /** How many rows may be visited between two calls of `pace`. */
-  readonly rowsPerStep: number;
+  /** How many of a block's rows may be visited between two calls of `pace`. */
+  readonly rowsPerStep: (block: Block) => number;
   /** Throws to end the scan; returns a promise to make it wait. */
   pace(): Promise<void> | undefined;
   visitLeaves(block: Block): RunVisitor;

@@ -15,7 +15,8 @@ export async function visitBlock(
   const { series, ends } = block.runs;
   const isInside = block.minTime >= range.from && block.maxTime < range.to;
   let visit: RunVisitor | undefined;
-  let budget = request.rowsPerStep;
+  let step = 0;
+  let budget = 0;
   for (let run = 0, place = 0; run < series.length; run++) {
     const id = series[run] | 0;
     if (selection[place] < id) place = selection[place + 1] >= id ? place + 1 : lowerBound(selection, id, place);
@@ -28,12 +29,13 @@ export async function visitBlock(
       to = lowerBound(block.times(), range.to, from, to);
     }
     while (from < to) {
+      if (step === 0) budget = step = request.rowsPerStep(block);
       const end = Math.min(to, from + budget);
       (visit ??= makeVisitor())(id, from, end);
       budget -= end - from;
       from = end;
       if (budget > 0) continue;
-      budget = request.rowsPerStep;
+      budget = step;
       await request.pace();
     }
   }

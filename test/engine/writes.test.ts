@@ -85,6 +85,26 @@ test('a repeated body is a retry for an hour, across restarts, and not after a d
   expect(await send('m v=1 1')).toEqual([1, 0, 0]);
 });
 
+test('a retry is still one after another table is dropped, and is told again what was refused', async () => {
+  const db = await openSim();
+  await db.ingest('other v=1 1');
+  const send = () =>
+    db.database.ingest([Buffer.from('m v=1 1\nm v="x" 2')], {
+      namespace: 'default',
+      onError: 'skip',
+      detectsRetries: true,
+    });
+  const first = await send();
+  await db.query('drop table other');
+  expect(await send()).toEqual({ ...first, written: 0, duplicates: 1, rejected: 1 });
+});
+
+test('a misspelt option is refused', async () => {
+  const db = await openSim();
+  await expect(db.write('m', [], { sourse: 's' })).rejects.toThrow('unknown option "sourse"; did you mean "source"?');
+  await expect(db.query('show tables', {}, { timeout: 1 })).rejects.toThrow('did you mean "timeoutMs"?');
+});
+
 describe('a wrong type', () => {
   test('refuses the whole write, naming the place, and changes nothing', async () => {
     const db = await openSim();

@@ -83,6 +83,7 @@ describe('limits', async () => {
     ['negations', `${'not '.repeat(5000)}true`],
     ['a sum', `${'v + '.repeat(5000)}v > 0`],
     ['nested between', `${'('.repeat(40)}true${' between false and true)'.repeat(40)}`],
+    ['repetitions', `s matches '${'(a|b|c){1000}'.repeat(60)}'`],
     ['tokens', `v in (${'1,'.repeat(30_000)}1)`],
     ['bytes', `s = '${'x'.repeat(300_000)}'`],
   ])('a query with too many %s is refused', async (_, condition) => {
@@ -114,8 +115,27 @@ describe('limits', async () => {
     ).toEqual([[0]]);
   });
 
+  test('a pattern on long strings pauses between them', async () => {
+    await db.write(
+      'wide',
+      Array.from({ length: 50 }, (_, row) => ({ fields: { s: `${row}`.padEnd(20_000) } })),
+    );
+    const { clock } = db;
+    const before = clock.elapsedMs();
+    await db.query(`select count(*) from wide where s like '%${'_'.repeat(50)}Z%'`);
+    // The simulated clock moves a tenth of a millisecond each time it is asked, which every pause does.
+    expect((clock.elapsedMs() - before) * 10).toBeGreaterThan(50);
+  });
+
+  test('an answer counts against the memory until it has been delivered', async () => {
+    const tql = "select v from m when '2020-01-01', '2020-01-06'";
+    const deliver = () => expect(db.query(tql)).rejects.toMatchObject({ code: 'overloaded' });
+    await db.database.query(tql, {}, { deliver });
+    expect(await db.rows(tql)).toHaveLength(7200);
+  });
+
   test('a query stops on its time-out, and when it is cancelled', async () => {
-    const tql = "select count(*) from m where s matches 'x'";
+    const tql = "select count(*) from m where s matches 'x{500}'";
     await expect(db.query(tql, {}, { timeoutMs: 1 })).rejects.toMatchObject({ code: 'timeout' });
     const cancel = new AbortController();
     const asking = db.query(tql, {}, { signal: cancel.signal });

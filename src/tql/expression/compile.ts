@@ -46,7 +46,7 @@ export function compile(node: Expression, scope: Scope): Compiled {
 
 function apply(node: Expression, operands: readonly Compiled[], environment: Environment): Compiled {
   if (node.kind === 'call') return compileCall(node, operands, environment);
-  if (node.kind === 'binary') return compileBinary(node, operands[0], operands[1], environment.zone);
+  if (node.kind === 'binary') return compileBinary(node, operands[0], operands[1], environment);
   const typed = (...types: Type[]): Compiled['evaluate'][] =>
     childrenOf(node).map((child, index) => expectType(child, operands[index], ...types).evaluate);
   if (node.kind === 'logic') return { type: 'boolean', evaluate: logic(typed('boolean'), node.operator === 'or') };

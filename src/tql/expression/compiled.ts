@@ -50,6 +50,10 @@ export function asTime(source: Expression, compiled: Compiled, zone: Zone): Comp
   const value = compiled.isConstant ? compiled.evaluate(0) : null;
   if (compiled.type !== 'string' && compiled.type !== 'number') return compiled;
   if (typeof value !== 'string' && typeof value !== 'number') return compiled;
+  // Left alone, 2026-01-05 would be a subtraction, and both it and 20260105 some seconds into 1970.
+  if (typeof value === 'number' && /^\(\d{4} - \d+\) - \d+$|^(19|20|21)\d\d[01]\d[0-3]\d$/.test(print(source))) {
+    throw badQuery(source, "a date needs quotes and dashes, as in '2026-01-05'");
+  }
   const time =
     typeof value === 'string' ? parseDateTime(value, (local) => clampedLocal(local, zone)) : parseEpoch(String(value));
   if (Number.isNaN(time)) {

@@ -67,3 +67,11 @@ export const MATCHERS: Readonly<Record<Matcher, (pattern: string) => TextTest>> 
   icontains: ignoringCase(contains),
   ihas: ignoringCase(has),
 };
+
+/** About how many steps a test may take for each character, and for a regular expression to be compiled. */
+export function patternSize(matcher: Matcher, pattern: string): number {
+  if (matcher === 'like') return 1 + pattern.replace(/[^_]/g, '').length;
+  if (matcher !== 'matches') return 1;
+  const counts = Array.from(pattern.matchAll(/\{(?:\d+,)?(\d{1,4}),?\}/g), ([, count]) => Number(count));
+  return (1 + pattern.length) * Math.max(1, ...counts);
+}

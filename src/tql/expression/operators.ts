@@ -1,9 +1,20 @@
-import { grouped, messageOf } from '../../model/errors.js';
+import { errorAt, grouped, messageOf } from '../../model/errors.js';
 import { LIMITS } from '../../model/limits.js';
 import type { Arithmetic, Binary, Comparator, Expression, Matcher } from '../ast.js';
+import type { QueryContext } from '../context.js';
 import type { Zone } from '../time/zone.js';
-import { asTime, badQuery, describe, expectType, finite, tagAsText, type Compiled, type Type } from './compiled.js';
-import { MATCHERS, type TextTest } from './matchers.js';
+import {
+  asTime,
+  badQuery,
+  describe,
+  expectType,
+  finite,
+  tagAsText,
+  type Compiled,
+  type Environment,
+  type Type,
+} from './compiled.js';
+import { MATCHERS, patternSize } from './matchers.js';
 
 type Comparable = number | string | boolean;
 
@@ -40,13 +51,13 @@ const TIME_ARITHMETIC: Readonly<Record<string, Type>> = {
 
 export const isComparator = (operator: string): operator is Comparator => operator in COMPARISONS;
 
-export function compileBinary(node: Binary, left: Compiled, right: Compiled, zone: Zone): Compiled {
+export function compileBinary(node: Binary, left: Compiled, right: Compiled, { zone, context }: Environment): Compiled {
   const { operator } = node;
   if (isComparator(operator)) {
     const [a, b] = comparable(node.left, left, node.right, right, zone);
     return combine('boolean', a, b, COMPARISONS[operator]);
   }
-  if (operator in MATCHERS) return compileMatch(node, left, right);
+  if (operator in MATCHERS) return compileMatch(node, left, right, context);
 
   const a = right.type === 'duration' && left.type === 'string' ? asTime(node.left, left, zone) : left;
   const asNumber = (type: Type): Type => (type === 'null' ? 'number' : type);
@@ -98,15 +109,26 @@ export function constantPattern(node: Expression, operand: Compiled, user: strin
   throw badQuery(node, `a pattern may have ${grouped(LIMITS.patternLength)} characters`);
 }
 
-function compileMatch(node: Binary, text: Compiled, patternOperand: Compiled): Compiled {
-  const { evaluate } = tagAsText(expectType(node.left, text, 'string'));
-  const pattern = constantPattern(node.right, patternOperand, node.operator);
-  let test: TextTest;
+/** Compiling cannot be paused, so what a query asks of it is limited. */
+export function compilePattern<T>(node: Expression, size: number, context: QueryContext, make: () => T): T {
+  if ((context.patternSize += size) > LIMITS.patternSize)
+    throw errorAt('too_large', node.at, "the query's patterns are too large or repeat too often");
   try {
-    test = MATCHERS[node.operator as Matcher](pattern);
+    return make();
   } catch (error) {
-    throw badQuery(node.right, `the pattern is malformed: ${messageOf(error).slice(0, 200)}`);
+    throw badQuery(node, `the pattern is malformed: ${messageOf(error).slice(0, 200)}`);
   }
+}
+
+function compileMatch(node: Binary, text: Compiled, patternOperand: Compiled, context: QueryContext): Compiled {
+  const { evaluate } = tagAsText(expectType(node.left, text, 'string'));
+  const matcher = node.operator as Matcher;
+  const pattern = constantPattern(node.right, patternOperand, matcher);
+  const key = `${matcher} ${pattern}`;
+  const test =
+    context.textTests.get(key) ??
+    compilePattern(node.right, patternSize(matcher, pattern), context, () => MATCHERS[matcher](pattern));
+  context.textTests.set(key, test);
   let last = { value: '', passes: test('') };
   return {
     type: 'boolean',

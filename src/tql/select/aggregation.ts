@@ -7,7 +7,8 @@ import type { QueryContext } from '../context.js';
 import type { Compiled } from '../expression/compiled.js';
 import { GroupTable, type Group } from './group-table.js';
 import type { Measure } from './measures.js';
-import { MAX_ROWS_PER_STEP, scanBasis, type Grouping, type Plan } from './plan.js';
+import type { Grouping, Plan } from './plan.js';
+import { MAX_ROWS_PER_STEP, scanBasis } from './scan-basis.js';
 
 /** Stored states know nothing of single rows, so only a query that asks nothing of those can use them. */
 export const canUseTrees = ({ where, keys, rows, grouping }: Plan): boolean =>

@@ -1,9 +1,10 @@
 import { quoted } from '../../model/errors.js';
 import { TIME_COLUMN } from '../../model/schema.js';
-import type { Call, Name } from '../ast.js';
+import { nodesOf, type Call, type Expression, type Name } from '../ast.js';
 import { badQuery, type Compiled, type Environment, type Scope } from '../expression/compiled.js';
 import { printName } from '../print.js';
 import type { Value } from '../result.js';
+import { AGGREGATES } from './aggregates.js';
 import type { Measures } from './measures.js';
 import type { RowScope } from './row-scope.js';
 
@@ -37,6 +38,14 @@ export class GroupScope implements Scope {
     throw badQuery(
       node,
       `${quoted(name)} has many values in a group; ${advice}, or use an aggregate such as ${example}`,
+    );
+  }
+
+  /** Whether an expression has a value only where the group has rows. */
+  needsRows(expression: Expression): boolean {
+    const isMeasured = (name: string): boolean => name !== TIME_COLUMN && !this.#keys.some((key) => key.name === name);
+    return nodesOf(expression).some((node) =>
+      node.kind === 'call' ? AGGREGATES.has(node.name) : node.kind === 'name' && isMeasured(node.name),
     );
   }
 

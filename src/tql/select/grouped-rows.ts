@@ -14,7 +14,7 @@ const STEP = 64;
 /** The rows of an aggregating select, in their final order. */
 export async function groupedRows(plan: Plan, grouping: Grouping, context: QueryContext): Promise<Value[][]> {
   const { pace } = context;
-  const { projection, naturalOrder, order } = plan;
+  const { projection, order } = plan;
   const { scope, measures, windows, fill, having } = grouping;
   const table = await aggregate(plan, grouping, context);
   if (plan.keys.length === 0 && table.groups.size === 0) {
@@ -26,6 +26,7 @@ export async function groupedRows(plan: Plan, grouping: Grouping, context: Query
   const groups = await sortPaced([...table.groups.values()], (a: Group, b: Group) => compareKeys(a.keys, b.keys), pace);
 
   // Groups are taken in order and their rows dealt out by window, which sorts by both without comparing rows.
+  const needsRows = projection.expressions.map((expression) => scope.needsRows(expression));
   const rowsByWindow = new Map<Window, Value[][]>();
   let finished = 0;
   let kept = 0;
@@ -37,15 +38,13 @@ export async function groupedRows(plan: Plan, grouping: Grouping, context: Query
       const states = cells.get(window);
       scope.windowStart = window.start;
       if (states) measures.states = states;
-      const row = projection.values.map(({ evaluate }, place) =>
-        states || place < naturalOrder.length ? evaluate(0) : null,
-      );
+      const row = projection.values.map(({ evaluate }, place) => (states || !needsRows[place] ? evaluate(0) : null));
       context.hold(valuesBytes(row));
       rows.push(row);
       if (++finished % STEP === 0) await pace();
     }
-    for (let place = naturalOrder.length; filled && place < projection.values.length; place++) {
-      fillColumn(rows, place, projection.values[place].type, fill);
+    for (let place = 0; filled && place < projection.values.length; place++) {
+      if (needsRows[place]) fillColumn(rows, place, projection.values[place].type, fill);
       await pace();
     }
     for (const [index, row] of rows.entries()) {
@@ -73,7 +72,7 @@ async function everyWindow(
   const minTime = Number.isFinite(range.from) ? range.from : starts.reduce((a, b) => Math.min(a, b), Infinity);
   const maxTime = Number.isFinite(range.to) ? range.to - 1 : starts.reduce((a, b) => Math.max(a, b), -Infinity);
   if (table.groups.size === 0 || range.from >= range.to || !Number.isFinite(maxTime - minTime)) return [];
-  checkRowCount(grid.countIn({ minTime, maxTime }) * table.groups.size);
+  checkRowCount(grid.countIn({ minTime, maxTime }) * table.groups.size, 'widen the windows or leave out "fill"');
   const windows: Window[] = [];
   for (let start = grid.startOf(minTime); start <= maxTime; start = windows[windows.length - 1].end) {
     if (windows.push(table.windowStarting(start)) % STEP === 0) await pace();

@@ -11,9 +11,9 @@ export const valuesBytes = (values: readonly Value[]): number =>
     typeof value === 'string' ? 32 + value.length : Array.isArray(value) ? 96 * value.length : 24,
   );
 
-export function checkRowCount(count: number): void {
+export function checkRowCount(count: number, advice = 'widen the windows or add a limit'): void {
   if (count <= LIMITS.resultRows) return;
-  const message = `the answer would have more than ${grouped(LIMITS.resultRows)} rows; narrow the range, widen the windows or add a limit`;
+  const message = `the answer would have more than ${grouped(LIMITS.resultRows)} rows; narrow the range, ${advice}`;
   throw new VarveError('limit_exceeded', message);
 }
 

@@ -1,12 +1,9 @@
 /** Checks a select against a snapshot and works out everything that can be known before a row is read. */
-import { sumOf } from '../../codec/arrays.js';
 import type { TokenQuery } from '../../copr/token-query.js';
-import { batchFinder } from '../../logs/search.js';
 import { SEQUENCE_FIELD, TIME_COLUMN, writtenFields } from '../../model/schema.js';
 import { formatDuration, type TimeRange } from '../../model/time.js';
 import type { Selection } from '../../series/selection.js';
 import type { Snapshot } from '../../shard/shard.js';
-import type { ScanRequest } from '../../tslsm/scan-request.js';
 import { namesIn, nodesOf, type Expression, type FillMethod, type Name, type Select } from '../ast.js';
 import type { QueryContext } from '../context.js';
 import { compile } from '../expression/compile.js';
@@ -25,10 +22,6 @@ import { selectSeries } from './series-filter.js';
 import { planRange, planWindows, planZone } from './timing.js';
 import { planTokens } from './token-plan.js';
 import { planWhere, type Where } from './where.js';
-
-/** Expression nodes evaluated between two pauses: a millisecond or so. */
-const WORK_PER_STEP = 32_768;
-export const MAX_ROWS_PER_STEP = 4096;
 
 export interface Grouping {
   readonly scope: GroupScope;
@@ -55,7 +48,8 @@ export interface Plan {
   readonly order: Order;
   readonly offset: number;
   readonly limit: number;
-  readonly rowsPerStep: number;
+  /** About how many expression nodes a row costs. */
+  readonly rowWork: number;
 }
 
 export async function planSelect(select: Select, snapshot: Snapshot, context: QueryContext): Promise<Plan> {
@@ -105,9 +99,6 @@ export async function planSelect(select: Select, snapshot: Snapshot, context: Qu
   if (scope && measures.list.length === 0)
     measures.compile({ kind: 'call', at: select.at, name: 'count', args: [{ kind: 'star', at: select.at }] });
 
-  const work =
-    projection.values.length +
-    sumOf(nodes, (node) => (node.kind === 'binary' && node.operator === 'matches' ? 200 : 1));
   return {
     snapshot,
     rows,
@@ -121,7 +112,7 @@ export async function planSelect(select: Select, snapshot: Snapshot, context: Qu
     grouping: scope && { scope, measures, windows, fill: clauses.fill?.method ?? 'none', having: having ?? null },
     offset: clauses.offset ? wholeNumber(clauses.offset.count, environment, 'the offset', 0) : 0,
     limit: clauses.limit ? wholeNumber(clauses.limit.count, environment, 'the limit', 0) : Infinity,
-    rowsPerStep: Math.min(MAX_ROWS_PER_STEP, Math.ceil(WORK_PER_STEP / work)),
+    rowWork: projection.values.length + nodes.length,
     selection: await selectSeries(where.tagConditions, rows, snapshot),
   };
 }
@@ -148,16 +139,4 @@ function checkFolded({ rowCondition }: Where, keys: readonly Name[], rows: RowSc
     needsRows,
     `this use of "${subject}" needs raw events, and the table keeps only states for each ${formatDuration(resolutionUs)}`,
   );
-}
-
-/** What every scan of a plan asks for. */
-export function scanBasis({
-  selection,
-  where,
-  tokens,
-  rowsPerStep,
-  rows,
-}: Plan): Pick<ScanRequest, 'selection' | 'bounds' | 'finder' | 'rowsPerStep'> {
-  const finder = tokens ? batchFinder(tokens, rows.environment.context.pace) : undefined;
-  return { selection, bounds: where.bounds, finder, rowsPerStep };
 }

@@ -12,6 +12,8 @@ export class Projection implements Scope {
   readonly environment: Environment;
   readonly columns: ResultColumn[] = [];
   readonly values: Compiled[] = [];
+  /** What each of `values` was compiled from. */
+  readonly expressions: Expression[] = [];
   row: readonly Value[] = [];
   readonly #source: Scope;
   readonly #placesByText = new Map<string, number>();
@@ -27,15 +29,12 @@ export class Projection implements Scope {
     if (compiled.type === 'duration')
       throw badQuery(expression, 'a duration cannot be a column; divide it by a unit, such as 1s');
     this.columns.push({ name, type: compiled.type === 'null' ? 'number' : compiled.type });
-    this.#placesByText.set(print(expression), this.values.push(compiled) - 1);
+    this.#add(expression, compiled);
   }
 
   /** Where in the row an expression of the source is, after hiding it there if it is not. */
   placeOf(expression: Expression): number {
-    const text = print(expression);
-    if (!this.#placesByText.has(text))
-      this.#placesByText.set(text, this.values.push(compile(expression, this.#source)) - 1);
-    return this.#placesByText.get(text) as number;
+    return this.#placesByText.get(print(expression)) ?? this.#add(expression, compile(expression, this.#source));
   }
 
   /** Like `placeOf`, for a name as `having` and `order by` mean it. */
@@ -54,6 +53,12 @@ export class Projection implements Scope {
 
   evaluate(sourceRow: number): Value[] {
     return this.values.map(({ evaluate }) => evaluate(sourceRow));
+  }
+
+  #add(expression: Expression, compiled: Compiled): number {
+    this.expressions.push(expression);
+    this.#placesByText.set(print(expression), this.values.length);
+    return this.values.push(compiled) - 1;
   }
 
   #read(place: number): Compiled {

@@ -5,7 +5,8 @@ import type { QueryContext } from '../context.js';
 import type { Value } from '../result.js';
 import { ascending, compareBy, sortPaced } from './ordering.js';
 import { checkRowCount, valuesBytes, withSortKeys } from './output.js';
-import { scanBasis, type Plan } from './plan.js';
+import type { Plan } from './plan.js';
+import { scanBasis } from './scan-basis.js';
 
 /** The rows of a select with no aggregate, in their final order. Under a limit only the best so far are held. */
 export async function rawRows(plan: Plan, context: QueryContext): Promise<Value[][]> {

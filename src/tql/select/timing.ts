@@ -141,7 +141,8 @@ export function planWindows(
   if (!bounds) return windows;
 
   const count = windows.countIn(bounds);
-  if (count > LIMITS.windows) {
+  // With an open end and no filling, only the windows that have rows are made: one stray time must not forbid that.
+  if (count > LIMITS.windows && (fill || Number.isFinite(range.to - range.from))) {
     const cause = `windows of ${printDuration(windows.width)} ${describeRange({ from: bounds.minTime, to: bounds.maxTime + 1 })} would be ${grouped(count)}`;
     throw errorAt(
       'limit_exceeded',
@@ -152,7 +153,7 @@ export function planWindows(
   if (resolutionUs > 0 && windows.grain(bounds) % resolutionUs !== 0) {
     throw badQuery(
       clause,
-      `the table keeps slots of ${formatDuration(resolutionUs)}, and these windows would cut through them`,
+      `the table keeps slots of ${formatDuration(resolutionUs)}, and these windows in ${environment.zone.name} would cut through them`,
     );
   }
   return windows;

@@ -1,14 +1,17 @@
-import { errorAt, grouped, messageOf } from '../../model/errors.js';
+import { errorAt, grouped } from '../../model/errors.js';
 import { LIMITS } from '../../model/limits.js';
 import { MESSAGE_FIELD } from '../../model/schema.js';
 import type { Stage } from '../ast.js';
 import { compileConstant } from '../expression/compile.js';
 import { badQuery, expectType, type Environment } from '../expression/compiled.js';
-import { constantPattern } from '../expression/operators.js';
+import { patternSize } from '../expression/matchers.js';
+import { compilePattern, constantPattern } from '../expression/operators.js';
 import type { ColumnType, Value } from '../result.js';
 import { valuesBytes } from '../select/output.js';
 import { json, logfmt, regex, type Extractor } from './extractors.js';
 import { STAGE_STEP, StageScope, type Piped } from './stage-scope.js';
+
+const LONG_TEXT = 1024;
 
 /** With no leading zero and at most 15 whole digits, so that an id is never changed by being read as a number. */
 const NUMBER_TEXT = /^-?(?:0|[1-9]\d{0,14})(?:\.\d+)?$/;
@@ -32,7 +35,7 @@ export async function parse(stage: Stage<'parse'>, input: Piped, environment: En
     }
     if (valuesByName.size > LIMITS.selectedItems)
       throw errorAt('limit_exceeded', stage.at, `parsing found more than ${grouped(LIMITS.selectedItems)} names`);
-    if (row % STAGE_STEP === 0) await context.pace();
+    if (row % STAGE_STEP === 0 || (text?.length ?? 0) > LONG_TEXT) await context.pace();
   }
   if (unparsed > 0) context.warnings.add(`${grouped(unparsed)} of ${grouped(input.rows.length)} rows did not parse`);
 
@@ -50,12 +53,8 @@ export async function parse(stage: Stage<'parse'>, input: Piped, environment: En
 function extractorOf({ format }: Stage<'parse'>, environment: Environment): { names: string[]; extract: Extractor } {
   if (typeof format === 'string') return { names: [], extract: format === 'json' ? json : logfmt };
   const pattern = constantPattern(format, compileConstant(format, environment), 'parse');
-  try {
-    const compiled = regex(pattern);
-    if (compiled.names.length > 0) return compiled;
-  } catch (error) {
-    throw badQuery(format, `the pattern is malformed: ${messageOf(error).slice(0, 200)}`);
-  }
+  const compiled = compilePattern(format, patternSize('matches', pattern), environment.context, () => regex(pattern));
+  if (compiled.names.length > 0) return compiled;
   throw badQuery(format, 'the pattern needs a named group, such as (?P<status>\\d+)');
 }
 

@@ -1,0 +1,45 @@
+import type { IngestOptions, OpenOptions, QueryOptions } from './api.js';
+import { quoted, VarveError } from './model/errors.js';
+import { closest } from './tql/suggest.js';
+
+/** A misspelt `source` that was passed over would silently cost the exactly-once promise. */
+function checker<Options extends object>(known: Record<keyof Options, true>): (options?: Options) => Options {
+  return (options = {} as Options) => {
+    if (typeof options !== 'object' || options === null)
+      throw new VarveError('bad_request', 'the options must be an object');
+    const unknown = Object.keys(options).find((name) => !Object.hasOwn(known, name));
+    if (unknown === undefined) return options;
+    const meant = closest(unknown, Object.keys(known));
+    const hint = meant ? `did you mean ${quoted(meant)}?` : `the options are ${Object.keys(known).join(', ')}`;
+    throw new VarveError('bad_request', `unknown option ${quoted(unknown)}; ${hint}`);
+  };
+}
+
+export const checkedWriteOptions = checker<IngestOptions>({
+  namespace: true,
+  kind: true,
+  source: true,
+  offset: true,
+  gaps: true,
+  onError: true,
+  precision: true,
+  format: true,
+  table: true,
+  tags: true,
+  timeField: true,
+  stream: true,
+});
+
+export const checkedQueryOptions = checker<QueryOptions>({ namespace: true, timeoutMs: true, signal: true });
+
+export const checkedOpenOptions = checker<OpenOptions>({
+  namespace: true,
+  workers: true,
+  memtableBytes: true,
+  cacheBytes: true,
+  queueBytes: true,
+  queryMemoryBytes: true,
+  queryTimeoutMs: true,
+  maxSeries: true,
+  onWarning: true,
+});
