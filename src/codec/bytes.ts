@@ -22,6 +22,17 @@ export function copyBytes(source: ArrayBufferView, target: Uint8Array, offset: n
   if (bytes.length > 0) bufferOf(target).fill(bytes, offset, offset + bytes.length);
 }
 
+/** For short values: copies by words, the last of which overlaps the one before. */
+export function copyWords(source: DataView, from: number, target: DataView, to: number, length: number): void {
+  if (length < 4) {
+    for (let i = 0; i < length; i++) target.setUint8(to + i, source.getUint8(from + i));
+    return;
+  }
+  const last = length - 4;
+  for (let i = 0; i < last; i += 4) target.setInt32(to + i, source.getInt32(from + i, true), true);
+  target.setInt32(to + last, source.getInt32(from + last, true), true);
+}
+
 /** Bytes that are left in the pieces they came in, to save a copy. */
 export type Pieces = readonly Uint8Array[];
 

@@ -21,11 +21,11 @@ export const cellStart = (cell: number): number => (cell * (1 / CELL_SPAN)) | 0;
 
 export const cellLength = (cell: number): number => (cell - cellStart(cell) * CELL_SPAN) | 0;
 
-export const cellBytes = (heap: Uint8Array, cell: number): Uint8Array =>
-  heap.subarray(cellStart(cell), cellStart(cell) + cellLength(cell));
+export const cellEnd = (cell: number): number => cellStart(cell) + cellLength(cell);
 
-export const cellText = (heap: Uint8Array, cell: number): string =>
-  fromUtf8(heap, cellStart(cell), cellStart(cell) + cellLength(cell));
+export const cellBytes = (heap: Uint8Array, cell: number): Uint8Array => heap.subarray(cellStart(cell), cellEnd(cell));
+
+export const cellText = (heap: Uint8Array, cell: number): string => fromUtf8(heap, cellStart(cell), cellEnd(cell));
 
 /** Copies bytes to the end of a heap and returns their cell. */
 export function appendCell(heap: ByteWriter, source: Uint8Array, start = 0, end = source.length): number {
@@ -43,14 +43,14 @@ export function cellsBytes(cells: Float64Array): number {
 export function appendCells(heap: ByteWriter, source: Uint8Array, cells: Float64Array, into: Float64Array): void {
   if (cells.length === 0) return;
   const { min, max } = extremes(cells);
-  const [start, end] = [cellStart(min), cellStart(max) + cellLength(max)];
+  const [start, end] = [cellStart(min), cellEnd(max)];
   // Values that lie close together move in one copy. A few among many, as after a filter, are picked out.
   if (end - start <= 1.25 * cellsBytes(cells)) {
     shiftCells(cells, (heap.length - start) * CELL_SPAN, into);
     return heap.bytes(source, start, end);
   }
   for (let i = 0; i < cells.length; i++) {
-    into[i] = appendCell(heap, source, cellStart(cells[i]), cellStart(cells[i]) + cellLength(cells[i]));
+    into[i] = appendCell(heap, source, cellStart(cells[i]), cellEnd(cells[i]));
   }
 }
 
@@ -71,20 +71,9 @@ export function layEndToEnd(cells: Float64Array): number {
 
 export function liesEndToEnd(cells: Float64Array): boolean {
   for (let i = 1; i < cells.length; i++) {
-    if (cellStart(cells[i]) !== cellStart(cells[i - 1]) + cellLength(cells[i - 1])) return false;
+    if (cellStart(cells[i]) !== cellEnd(cells[i - 1])) return false;
   }
   return true;
-}
-
-/** Copies one value. By words, the last of which overlaps the one before, since most values are short. */
-export function copyValue(source: DataView, from: number, target: DataView, to: number, length: number): void {
-  if (length < 4) {
-    for (let i = 0; i < length; i++) target.setUint8(to + i, source.getUint8(from + i));
-    return;
-  }
-  const last = length - 4;
-  for (let i = 0; i < last; i += 4) target.setInt32(to + i, source.getInt32(from + i, true), true);
-  target.setInt32(to + last, source.getInt32(from + last, true), true);
 }
 
 export function textVector(texts: readonly (string | null)[]): Vector {

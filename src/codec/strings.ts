@@ -6,7 +6,7 @@
  */
 import { ByteTable } from './byte-table.js';
 import { ByteWriter, viewOf, type ByteReader } from './bytes.js';
-import { cellLength, cellsBytes, cellStart, layEndToEnd, liesEndToEnd } from './cells.js';
+import { cellEnd, cellLength, cellStart, cellsBytes, layEndToEnd, liesEndToEnd } from './cells.js';
 import { forEachPiece, kernel, loadEncoded, pieceSymbols, storeEncoded } from './codec-kernel.js';
 import { decodeIntegers, encodeIntegers } from './integers.js';
 import { compressZstd, expandZstd } from './zstd.js';
@@ -41,9 +41,9 @@ function lengthsOf(cells: Float64Array): Float64Array {
 
 function joined(cells: Float64Array, heap: Uint8Array): Uint8Array {
   const last = cells[cells.length - 1];
-  if (liesEndToEnd(cells)) return heap.subarray(cellStart(cells[0]), cellStart(last) + cellLength(last));
+  if (liesEndToEnd(cells)) return heap.subarray(cellStart(cells[0]), cellEnd(last));
   const out = new ByteWriter(cellsBytes(cells));
-  for (const cell of cells) out.bytes(heap, cellStart(cell), cellStart(cell) + cellLength(cell));
+  for (const cell of cells) out.bytes(heap, cellStart(cell), cellEnd(cell));
   return out.written();
 }
 

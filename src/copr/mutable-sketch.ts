@@ -20,6 +20,10 @@ export class MutableSketch implements TokenSketch {
     return this.#table.lists.filter(Boolean).length;
   }
 
+  addAll(fingerprints: Int32Array, posting: number): void {
+    for (let i = 0; i < fingerprints.length; i++) this.add(fingerprints[i], posting);
+  }
+
   add(fingerprint: number, posting: number): void {
     const slots = this.#slots;
     const slot = slotOf(slots, fingerprint | 0);

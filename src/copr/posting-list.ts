@@ -1,8 +1,7 @@
-import { withRoom } from '../codec/arrays.js';
 import { scramble } from './tokenizer.js';
 
-/** A longer list is a bitset, which for a segment of a thousand batches is then no larger. */
-const SHORT_POSTINGS = 16;
+/** A longer list is a bitset, which for a segment of 256 batches is then no larger. */
+const SHORT_POSTINGS = 8;
 
 /** A list's hash is the XOR of these, so one step extends it and the order of its postings does not matter. */
 export const postingHash = (posting: number): number => scramble(posting, 0) | 0;
@@ -14,11 +13,14 @@ export class PostingList {
   last = -1;
   /** The tokens that point here. */
   references = 0;
+  /** The last posting for which a token moved from here to a longer list. */
+  leftAt = -1;
   #short: number[] | null = [];
-  #bits: Int32Array | null = null;
+  /** A plain array, which is several times quicker to make and copy than a typed one. */
+  #bits: number[] | null = null;
 
   get sizeBytes(): number {
-    return 120 + (this.#bits ? 200 + this.#bits.byteLength : 8 * this.count);
+    return 120 + (this.count > SHORT_POSTINGS ? this.last >>> 2 : 8 * this.count);
   }
 
   add(posting: number): void {
@@ -46,8 +48,11 @@ export class PostingList {
   /** Whether this is `base` with `posting` added. */
   extends(base: PostingList, posting: number): boolean {
     if (this.last !== posting || this.count !== base.count + 1) return false;
-    if (base.#short) return base.#short.every((earlier) => this.#has(earlier));
-    const [ours, theirs] = [this.#bits as Int32Array, base.#bits as Int32Array];
+    if (base.#short) {
+      for (const earlier of base.#short) if (!this.#has(earlier)) return false;
+      return true;
+    }
+    const [ours, theirs] = [this.#bits as number[], base.#bits as number[]];
     for (let word = base.last >>> 5; word >= 0; word--) if ((theirs[word] & ~ours[word]) !== 0) return false;
     return true;
   }
@@ -68,7 +73,8 @@ export class PostingList {
   }
 
   #setBit(posting: number): void {
-    this.#bits = withRoom(this.#bits ?? new Int32Array(8), (posting >>> 5) + 1);
-    this.#bits[posting >>> 5] |= 1 << posting;
+    const bits = (this.#bits ??= []);
+    while (bits.length <= posting >>> 5) bits.push(0);
+    bits[posting >>> 5] |= 1 << posting;
   }
 }

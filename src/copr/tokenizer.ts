@@ -1,5 +1,7 @@
 /** The way into kernels/tokens.ts, which lists the tokens. A token is known only by its 32-bit fingerprint, never 0. */
-import { fromUtf8, toUtf8 } from '../codec/bytes.js';
+import { extremes } from '../codec/arrays.js';
+import { copyBytes, toUtf8 } from '../codec/bytes.js';
+import { cellEnd, cellLength, cellStart, cellText } from '../codec/cells.js';
 import { TOKENS_IMAGE } from '../codec/kernel-images.js';
 import { loadKernel } from '../codec/kernel.js';
 
@@ -11,49 +13,70 @@ const COLOUR_CODES = new RegExp(COLOUR_CODE, 'g');
 const EDGES = { open: 0, word: 1, value: 2 } as const;
 export type Edge = keyof typeof EDGES;
 
+const WINDOW_BYTES = 16 * 1024;
+
 interface TokensKernel {
   readonly memory: ArrayBuffer;
   readonly TEXT: number;
   readonly TEXT_BYTES: number;
   outputStart(): number;
+  takeOutput(): number;
   forget(): void;
-  lowerAscii(length: number): number;
-  tokenize(length: number, leftEdge: number, rightEdge: number): number;
+  prepare(length: number): void;
+  isPlain(from: number, length: number): number;
+  tokenize(from: number, length: number, leftEdge: number, rightEdge: number): void;
 }
 
-let loaded: { kernel: TokensKernel; text: Uint8Array; output: Uint32Array } | undefined;
+let loaded: { kernel: TokensKernel; text: Uint8Array; output: Int32Array } | undefined;
 
 function load(): NonNullable<typeof loaded> {
   const kernel = loadKernel<TokensKernel>(TOKENS_IMAGE);
   const text = new Uint8Array(kernel.memory, kernel.TEXT, kernel.TEXT_BYTES);
-  return (loaded = { kernel, text, output: new Uint32Array(kernel.memory, kernel.outputStart()) });
+  return (loaded = { kernel, text, output: new Int32Array(kernel.memory, kernel.outputStart()) });
 }
 
 /**
  * Lower case, with each character treated alike wherever it stands, so that a substring stays one. JavaScript alone
  * would lower a sigma by its place in the word; and patterns that ignore case take the long s for an s.
  */
-export const foldCase = (text: string): string =>
-  text.toLowerCase().replace(/[ςſ]/g, (letter) => (letter === 'ς' ? 'σ' : 's'));
-
-/** Starts a set of values, within which a token need be given only once. */
-export function forgetTokens(): void {
-  (loaded ?? load()).kernel.forget();
+export function foldCase(text: string): string {
+  const lowered = text.toLowerCase();
+  // Looking is free in a string of single bytes, and replacing is not.
+  return lowered.includes('ς') || lowered.includes('ſ') ? lowered.replaceAll('ς', 'σ').replaceAll('ſ', 's') : lowered;
 }
 
-/** Gives `take` the tokens of a value, but for most of those given since `forgetTokens`. */
-export function tokenizeValue(value: Uint8Array, take: (fingerprint: number) => void): void {
+/** Gives `take` the tokens of the values that `cells` point to, most of them only once. Its argument does not last. */
+export function tokenizeValues(cells: Float64Array, heap: Uint8Array, take: (fingerprints: Int32Array) => void): void {
   const { kernel, text, output } = loaded ?? load();
-  const emit = (length: number): void => {
-    for (let i = 0, count = kernel.tokenize(length, EDGES.value, EDGES.value); i < count; i++) take(output[i]);
-  };
-  text.set(value);
-  if (kernel.lowerAscii(value.length)) return emit(value.length);
-  const folded = foldCase(fromUtf8(value));
-  for (const variant of new Set([folded, folded.replace(COLOUR_CODES, ' ')])) {
-    const bytes = toUtf8(variant);
-    text.set(bytes);
-    emit(bytes.length);
+  const flush = (): void => take(output.subarray(0, kernel.takeOutput()));
+  const unusual: number[] = [];
+  // The kernel holds a window on the heap, in which the values mostly lie in order.
+  let [windowStart, windowEnd] = [0, 0];
+  const heapEnd = cellEnd(extremes(cells).max);
+  kernel.forget();
+  for (let row = 0; row < cells.length; row++) {
+    const [start, length] = [cellStart(cells[row]), cellLength(cells[row])];
+    if (row > 0 && cells[row] === cells[row - 1]) continue;
+    if (start < windowStart || start + length > windowEnd) {
+      flush();
+      [windowStart, windowEnd] = [start, Math.min(heapEnd, start + Math.max(length, WINDOW_BYTES))];
+      copyBytes(heap.subarray(windowStart, windowEnd), text, 0);
+      kernel.prepare(windowEnd - windowStart);
+    }
+    if (kernel.isPlain(start - windowStart, length))
+      kernel.tokenize(start - windowStart, length, EDGES.value, EDGES.value);
+    else unusual.push(cells[row]);
+  }
+  flush();
+  for (const cell of unusual) {
+    const folded = foldCase(cellText(heap, cell));
+    for (const variant of new Set([folded, folded.replace(COLOUR_CODES, ' ')])) {
+      const bytes = toUtf8(variant);
+      text.set(bytes);
+      kernel.prepare(bytes.length);
+      kernel.tokenize(0, bytes.length, EDGES.value, EDGES.value);
+      flush();
+    }
   }
 }
 
@@ -67,7 +90,9 @@ export function needleTokens(needle: string, left: Edge, right: Edge): number[] 
   const edge = (given: Edge): number => EDGES[given === 'word' && needle.includes('\u001b') ? 'open' : given];
   kernel.forget();
   text.set(bytes);
-  return [...output.subarray(0, kernel.tokenize(bytes.length, edge(left), edge(right)))];
+  kernel.prepare(bytes.length);
+  kernel.tokenize(0, bytes.length, edge(left), edge(right));
+  return [...output.subarray(0, kernel.takeOutput())];
 }
 
 /** The token that stands for a whole number in one field. */

@@ -52,15 +52,28 @@ export function skipColon(scanner: Scanner): void {
   scanner.at++;
 }
 
+/** Four bytes at a time, while none is a quote, a backslash or a control character. */
+function skipPlainWords({ view, end }: Scanner, start: number): number {
+  let at = start;
+  for (; at + 4 <= end; at += 4) {
+    const word = view.getInt32(at, true);
+    // A subtraction borrows, and so sets a byte's top bit, where that byte is below what is taken from it.
+    const borrows =
+      (((word ^ 0x22222222) - 0x01010101) | ((word ^ 0x5c5c5c5c) - 0x01010101) | (word - 0x20202020)) & ~word;
+    if ((borrows & 0x80808080) !== 0) break;
+  }
+  return at;
+}
+
 /** Steps over a string. Returns its bytes if it has escapes, and null if they are just those between the quotes. */
 export function readString(scanner: Scanner): Uint8Array | null {
   const { bytes, at: start } = scanner;
   let hasEscape = false;
   let at = start + 1;
-  for (; bytes[at] !== QUOTE; at++) {
+  for (at = skipPlainWords(scanner, at); bytes[at] !== QUOTE; at++) {
     if (bytes[at] === BACKSLASH && bytes[at + 1] >= SPACE) {
       hasEscape = true;
-      at++;
+      at = skipPlainWords(scanner, at + 2) - 1;
     } else if (bytes[at] < SPACE) {
       throw scanner.expected('a closing quote', at);
     }

@@ -19,6 +19,7 @@ import {
 import type { DecodeOptions, Decoder, JsonMapping } from './options.js';
 import { Malformed, NEWLINE, QUOTE, type Scanner } from './scanner.js';
 import type { Name, TableBuilder } from './table-builder.js';
+import { readUtcTime } from './utc-time.js';
 
 const DEFAULT_MAPPING: JsonMapping = { tags: [], fields: [], otherStrings: 'tags' };
 
@@ -186,6 +187,8 @@ export class JsonDecoder implements Decoder {
       throw new Malformed(`the record has no time in ${quoted(json.timeField)}`, scanner.recordStart);
     }
     if (scanner.bytes[start] !== QUOTE) return scanner.epochAt(start, end, precision);
+    const utc = readUtcTime(scanner.bytes, start + 1, end - 1);
+    if (isStorableTime(utc)) return utc;
     const text = fromUtf8(scanner.bytes, start + 1, end - 1);
     const time = parseDateTime(text.trim());
     if (isStorableTime(time)) return time;

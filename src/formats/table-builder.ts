@@ -1,7 +1,7 @@
 import { withRoom } from '../codec/arrays.js';
 import { ByteTable } from '../codec/byte-table.js';
-import { ByteWriter } from '../codec/bytes.js';
-import { appendCell } from '../codec/cells.js';
+import { ByteWriter, copyWords } from '../codec/bytes.js';
+import { appendCell, packCell } from '../codec/cells.js';
 import type { BatchField, Named, TableBatch } from '../model/batch.js';
 import { grouped, quoted } from '../model/errors.js';
 import { LIMITS } from '../model/limits.js';
@@ -125,7 +125,15 @@ export class TableBuilder {
       );
     }
     const column = (name.string ??= this.#newColumn(name, 'string', offset));
-    this.#stage(name, offset, column, appendCell(column.heap, bytes, start, end));
+    this.#stage(name, offset, column, this.#appendCell(column.heap, bytes, start, end));
+  }
+
+  /** The body may be in shared memory, from which a typed array copies a byte at a time. */
+  #appendCell(heap: ByteWriter, bytes: Uint8Array, start: number, end: number): number {
+    if (bytes !== this.#scanner.bytes) return appendCell(heap, bytes, start, end);
+    heap.reserve(end - start);
+    copyWords(this.#scanner.view, start, heap.view, heap.length, end - start);
+    return packCell((heap.length += end - start) - (end - start), end - start);
   }
 
   /** The fields added since `beginRow`, in order. */

@@ -3,8 +3,8 @@
  * rows arrive roughly in time order, so that writes to one spot a series, where gathering would read all over memory.
  */
 import { groupBy, sumOf } from '../codec/arrays.js';
-import { viewOf } from '../codec/bytes.js';
-import { cellLength, cellStart, copyValue, layEndToEnd } from '../codec/cells.js';
+import { copyWords, viewOf } from '../codec/bytes.js';
+import { cellLength, cellStart, layEndToEnd } from '../codec/cells.js';
 import { mergeSort, radixOrder } from '../codec/sorting.js';
 import { ColumnBuilder } from './rows-builder.js';
 import { takeSparse } from './rows-take.js';
@@ -63,7 +63,7 @@ function scatterBytes(
 ): void {
   const source = viewOf(heap as Uint8Array);
   for (let row = 0; row < values.length; row++) {
-    copyValue(source, cellStart(values[row]), into, cellStart(cells[places[firstRow + row]]), cellLength(values[row]));
+    copyWords(source, cellStart(values[row]), into, cellStart(cells[places[firstRow + row]]), cellLength(values[row]));
   }
 }
 

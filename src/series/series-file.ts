@@ -4,7 +4,7 @@
  *   table id | first series | series count | tag count | for each tag: its values (strings, one a series)
  */
 import { ByteReader, ByteWriter, viewOf } from '../codec/bytes.js';
-import { cellLength, cellStart, packCell } from '../codec/cells.js';
+import { cellEnd, cellStart, packCell } from '../codec/cells.js';
 import { decodeStrings, encodeStrings } from '../codec/strings.js';
 import { corruptFile } from '../model/errors.js';
 import { seal, unseal } from '../model/sealed-file.js';
@@ -57,7 +57,7 @@ export function loadSeriesFile(
       const heap = decodeStrings(input, cells);
       const view = viewOf(heap);
       const values = index?.tag(place).values;
-      return cells.map((cell) => values?.intern(heap, view, cellStart(cell), cellStart(cell) + cellLength(cell)) ?? 0);
+      return cells.map((cell) => values?.intern(heap, view, cellStart(cell), cellEnd(cell)) ?? 0);
     });
     if (!index) continue;
     const codes = new Int32Array(index.tags.length);

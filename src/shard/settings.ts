@@ -16,7 +16,7 @@ export interface ShardSettings {
 }
 
 export const DEFAULT_SHARD_SETTINGS: ShardSettings = {
-  memtableBytes: 48 * MB,
+  memtableBytes: 64 * MB,
   memtableAgeMs: 5 * 60_000,
   cacheBytes: 128 * MB,
   partitionBytes: 128 * MB,

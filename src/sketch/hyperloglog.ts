@@ -1,5 +1,5 @@
 import { toUtf8, type ByteReader, type ByteWriter } from '../codec/bytes.js';
-import { cellLength, cellStart } from '../codec/cells.js';
+import { cellEnd, cellStart } from '../codec/cells.js';
 import { readIntegerList, writeIntegerList } from '../codec/integers.js';
 import { estimateCardinality } from './cardinality.js';
 import { murmur2 } from './murmur2.js';
@@ -54,7 +54,7 @@ export class HyperLogLog implements State {
       if (value === previous || Number.isNaN(value)) continue;
       previous = value;
       if (heap) {
-        this.#addBytes(heap, cellStart(value), cellStart(value) + cellLength(value));
+        this.#addBytes(heap, cellStart(value), cellEnd(value));
       } else {
         const text = toUtf8(String(value));
         this.#addBytes(text, 0, text.length);

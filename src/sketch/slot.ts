@@ -6,7 +6,7 @@
  * While the histogram still holds its few values exactly, stats and moments are left out and rebuilt from those.
  */
 import { ByteWriter, type ByteReader } from '../codec/bytes.js';
-import { cellLength, cellStart } from '../codec/cells.js';
+import { cellEnd, cellStart } from '../codec/cells.js';
 import { KINDS, type StateSpec } from './kinds.js';
 import { LogHistogram } from './log-histogram.js';
 import type { State } from './state.js';
@@ -34,7 +34,7 @@ export function mergeSlot(state: State, spec: StateSpec, heap: ByteReader, cell:
 }
 
 function seekPart(heap: ByteReader, cell: number, kind: StateSpec['kind']): boolean {
-  const end = cellStart(cell) + cellLength(cell);
+  const end = cellEnd(cell);
   for (heap.position = cellStart(cell); heap.position < end;) {
     const code = heap.byte();
     const length = heap.varint();

@@ -34,7 +34,8 @@ export interface CompactionGoal {
 
 /** The merges of the next job, which writes one file. None if there is nothing to do. */
 export function planCompaction(files: readonly FileSummary[], goal: CompactionGoal): PlannedMerge[] {
-  const isDue = (section: Section): boolean => section.minVersion <= (goal.fullyThrough ?? Infinity);
+  const isDue = (section: Section): boolean =>
+    !section.isSettled && section.minVersion <= (goal.fullyThrough ?? Infinity);
   const sections = files.flatMap((file) => file.sections).filter(isDue);
   const merges = [...groupBy(sections, ({ table }) => table).values()].flatMap((ofTable) =>
     planWidth(ofTable, 0, goal),

@@ -13,6 +13,9 @@ import { LevelWriter } from './level-writer.js';
 import type { Section, Versions } from './section.js';
 import { MIN_TREE_ROWS, TreeWriter } from './tree-writer.js';
 
+/** Merging a segment means compressing and indexing it again, which past 32 MB of text gains a search little. */
+const SETTLED_BATCHES = 128;
+
 /** Builds an index over a section's blocks, which it is given in order. What the bytes mean is its own affair. */
 export interface BlockIndexer {
   add(rows: Rows): void;
@@ -59,6 +62,7 @@ export class SectionWriter {
   finish(isLate: boolean, versions: Versions): Section {
     const leafIndex = new ByteWriter();
     this.#leaves.finish(leafIndex);
+    const isSettled = this.#indexer !== null && this.#leaves.blockCount >= SETTLED_BATCHES;
     const directory = new ByteWriter();
     directory.blob(leafIndex.written());
     const tokenIndex = this.#indexer?.finish() ?? new Uint8Array(0);
@@ -74,7 +78,8 @@ export class SectionWriter {
       table: this.#table.id,
       file: this.#file.id,
       index: this.#file.addDirectory(directory.written()),
-      isLate,
+      isLate: isLate && !isSettled,
+      isSettled,
       minTime: this.#minTime,
       maxTime: this.#maxTime,
       ...versions,

@@ -13,6 +13,8 @@ export interface Section extends TimeBounds, Versions {
   /** Its place in the file's footer. */
   readonly index: number;
   readonly isLate: boolean;
+  /** A log's segment that is large enough to be left as it is. */
+  readonly isSettled: boolean;
   /** Events, or slots in a folded table. */
   readonly rows: number;
   readonly blocks: number;

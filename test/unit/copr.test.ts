@@ -1,17 +1,18 @@
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
+import { textVector } from '../../src/codec/cells.js';
 import { decodePostings, encodePostings } from '../../src/copr/interpolative.js';
 import { MutableSketch } from '../../src/copr/mutable-sketch.js';
 import { openSketch } from '../../src/copr/sketch-reader.js';
 import { SketchWriter } from '../../src/copr/sketch-writer.js';
-import { forgetTokens, needleTokens, tokenizeValue } from '../../src/copr/tokenizer.js';
+import { needleTokens, tokenizeValues } from '../../src/copr/tokenizer.js';
 import { Random } from '../support/random.js';
 import { seeds } from '../support/seed.js';
 
 function tokensOf(text) {
   const tokens = new Set();
-  forgetTokens();
-  tokenizeValue(Buffer.from(text), (token) => tokens.add(token));
+  const { values, heap } = textVector([text]);
+  tokenizeValues(values, heap, (some) => some.forEach((token) => tokens.add(token)));
   return tokens;
 }
 

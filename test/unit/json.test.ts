@@ -1,5 +1,7 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
+import { readUtcTime } from '../../src/formats/utc-time.js';
+import { parseDateTime } from '../../src/model/time.js';
 import { decodePlain, mutated } from '../support/batches.js';
 import { Random } from '../support/random.js';
 import { seeds } from '../support/seed.js';
@@ -55,6 +57,16 @@ test.each([
   ['"time":null', 42],
 ])('the time in {%s}', (member, time) => {
   expect(first(`{${member},"v":1}`)).toMatchObject({ time, fields: { v: 1 } });
+});
+
+test('the quick way through UTC times agrees with its plain twin, also on damaged ones', () => {
+  const random = new Random(1);
+  for (let run = 0; run < 5000; run++) {
+    const good = `2024-02-29T23:5${random.below(2)}:${random.between(10, 61)}${random.pick(['', '.5', '.123456789'])}Z`;
+    const text = random.chance(0.5) ? good : mutated(random, good, '09:.-TZ ');
+    const quick = readUtcTime(Buffer.from(text), 0, text.length);
+    if (text === good || !Number.isNaN(quick)) expect(quick, text).toBe(parseDateTime(text));
+  }
 });
 
 test('of two time keys the preferred one wins in either order, and the other is a field', () => {

@@ -38,12 +38,22 @@ function matches(pattern: string): TextTest {
   return (text) => compiled.test(text);
 }
 
+/** Each is tried at just one place. Made once, since compiling a Unicode class takes longer than a whole search. */
+const WORD_MAY_START = new RegExp(`(?<![\\p{L}\\p{N}])|(?<=${COLOUR_CODE})`, 'uy');
+const WORD_MAY_END = /(?![\p{L}\p{N}])/uy;
+
+function holdsAt(pattern: RegExp, text: string, at: number): boolean {
+  pattern.lastIndex = at;
+  return pattern.test(text);
+}
+
 function has(word: string): TextTest {
-  const search = new RegExp(
-    `(?:(?<![\\p{L}\\p{N}])|(?<=${COLOUR_CODE}))${escapedForRegex(word)}(?![\\p{L}\\p{N}])`,
-    'u',
-  );
-  return (text) => text.includes(word) && search.test(text);
+  return (text) => {
+    for (let at = text.indexOf(word); at >= 0; at = at < text.length ? text.indexOf(word, at + 1) : -1) {
+      if (holdsAt(WORD_MAY_START, text, at) && holdsAt(WORD_MAY_END, text, at + word.length)) return true;
+    }
+    return false;
+  };
 }
 
 const contains =

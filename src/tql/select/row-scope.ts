@@ -1,5 +1,5 @@
 import { bufferOf } from '../../codec/bytes.js';
-import { cellLength, cellStart } from '../../codec/cells.js';
+import { cellEnd, cellStart } from '../../codec/cells.js';
 import { quoted, type VarveError } from '../../model/errors.js';
 import { TIME_COLUMN, type FieldSchema, type TableSchema } from '../../model/schema.js';
 import type { Snapshot } from '../../shard/shard.js';
@@ -88,7 +88,7 @@ export class RowScope implements Scope {
         }
         const value = values[row];
         if (Number.isNaN(value)) return null;
-        if (text) return text.toString('utf8', cellStart(value), cellStart(value) + cellLength(value));
+        if (text) return text.toString('utf8', cellStart(value), cellEnd(value));
         return type === 'boolean' ? value === 1 : value;
       },
     };
