@@ -1,4 +1,4 @@
-import { sequence } from './arrays.js';
+import { allocateFresh } from './scratch.js';
 
 const DIGIT_BITS = 12;
 const DIGIT_MASK = (1 << DIGIT_BITS) - 1;
@@ -18,13 +18,13 @@ function bitsInUse(keys: Uint32Array): number {
 }
 
 /** The indexes of `keys` in a stable ascending order, by one pass for every 12 bits in use. */
-export function radixOrder(keys: Uint32Array): Uint32Array {
+export function radixOrder(keys: Uint32Array, allocate = allocateFresh): Uint32Array {
   const bits = bitsInUse(keys);
-  let order = sequence(keys.length);
-  for (let shift = 0; shift < 32 && bits >>> shift !== 0; shift += DIGIT_BITS) {
+  let order: Uint32Array | null = null;
+  for (let shift = 0; !order || (shift < 32 && bits >>> shift !== 0); shift += DIGIT_BITS) {
     const starts = new Uint32Array(Math.min(DIGIT_MASK, bits >>> shift) + 2);
     countDigits(keys, shift, starts);
-    order = distribute(keys, shift, starts, order, new Uint32Array(keys.length));
+    order = distribute(keys, shift, starts, order, allocate(Uint32Array, keys.length));
   }
   return order;
 }
@@ -37,11 +37,14 @@ function distribute(
   keys: Uint32Array,
   shift: number,
   starts: Uint32Array,
-  order: Uint32Array,
+  order: Uint32Array | null,
   into: Uint32Array,
 ): Uint32Array {
   for (let digit = 1; digit < starts.length; digit++) starts[digit] += starts[digit - 1];
-  for (let i = 0; i < order.length; i++) into[starts[(keys[order[i]] >>> shift) & DIGIT_MASK]++] = order[i];
+  for (let i = 0; i < keys.length; i++) {
+    const index = order ? order[i] : i;
+    into[starts[(keys[index] >>> shift) & DIGIT_MASK]++] = index;
+  }
   return into;
 }
 

@@ -5,10 +5,13 @@
 import { groupBy, sumOf } from '../codec/arrays.js';
 import { copyWords, viewOf } from '../codec/bytes.js';
 import { cellLength, cellStart, layEndToEnd } from '../codec/cells.js';
+import { Scratch } from '../codec/scratch.js';
 import { mergeSort, radixOrder } from '../codec/sorting.js';
 import { ColumnBuilder } from './rows-builder.js';
 import { takeSparse } from './rows-take.js';
 import { rowCount, seriesEnd, type Column, type Rows } from './rows.js';
+
+const scratch = new Scratch();
 
 /** All the parts' rows together, sorted. */
 export function sortRows(parts: readonly Rows[]): Rows {
@@ -16,15 +19,16 @@ export function sortRows(parts: readonly Rows[]): Rows {
   const firstRows = [0];
   for (const part of parts) firstRows.push(firstRows[firstRows.length - 1] + rowCount(part));
   const count = firstRows[parts.length];
-  const unsorted = new Uint32Array(count);
+  const allocate = scratch.reset();
+  const unsorted = allocate(Uint32Array, count);
   parts.forEach((part, index) => unsorted.set(part.series, firstRows[index]));
 
-  const order = radixOrder(unsorted);
-  const places = invert(order, new Int32Array(count));
+  const order = radixOrder(unsorted, allocate);
+  const places = invert(order, allocate(Int32Array, count));
   const series = scatterIds(unsorted, places, new Uint32Array(count));
   const times = new Float64Array(count);
   parts.forEach((part, index) => scatter(part.times, places, firstRows[index], times));
-  const spare = { keys: new Float64Array(count), order: unsorted };
+  const spare = { keys: allocate(Float64Array, count), order: unsorted };
   for (let from = 0, to = 0; from < count; from = to)
     mergeSort({ keys: times, order }, spare, from, (to = seriesEnd(series, from)));
   invert(order, places);

@@ -1,18 +1,19 @@
 /** Picking rows out. */
+import { allocateFresh } from '../codec/scratch.js';
 import { radixOrder } from '../codec/sorting.js';
 import { rowCount, type Column, type Rows } from './rows.js';
 
 /** The rows whose indexes `order` lists, each at most once, in that order. Heaps are shared. */
-export function takeRows(rows: Rows, order: Uint32Array): Rows {
+export function takeRows(rows: Rows, order: Uint32Array, allocate = allocateFresh): Rows {
   let places: Int32Array | undefined;
   const columns = rows.columns.map((column) =>
     column.rows
       ? takeSparse(column, column.rows, (places ??= invert(order, rowCount(rows))))
-      : { field: column.field, values: gather(column.values, order), heap: column.heap, rows: null },
+      : { field: column.field, values: gather(column.values, order, allocate), heap: column.heap, rows: null },
   );
   return {
-    series: gatherIndexes(rows.series, order),
-    times: gather(rows.times, order),
+    series: gatherIndexes(rows.series, order, allocate),
+    times: gather(rows.times, order, allocate),
     columns: columns.filter(({ values }) => values.length > 0),
   };
 }
@@ -25,14 +26,14 @@ export function indexesWhere(count: number, test: (index: number) => boolean): U
   return passed.subarray(0, length);
 }
 
-export function gather(values: Float64Array, order: Uint32Array): Float64Array {
-  const taken = new Float64Array(order.length);
+export function gather(values: Float64Array, order: Uint32Array, allocate = allocateFresh): Float64Array {
+  const taken = allocate(Float64Array, order.length);
   for (let i = 0; i < order.length; i++) taken[i] = values[order[i]];
   return taken;
 }
 
-export function gatherIndexes(values: Uint32Array, order: Uint32Array): Uint32Array {
-  const taken = new Uint32Array(order.length);
+export function gatherIndexes(values: Uint32Array, order: Uint32Array, allocate = allocateFresh): Uint32Array {
+  const taken = allocate(Uint32Array, order.length);
   for (let i = 0; i < order.length; i++) taken[i] = values[order[i]];
   return taken;
 }

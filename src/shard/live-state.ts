@@ -1,3 +1,4 @@
+import { Scratch } from '../codec/scratch.js';
 import { gatherIndexes } from '../model/rows-take.js';
 import type { TableSchema } from '../model/schema.js';
 import { SeriesIndex } from '../series/series-index.js';
@@ -18,6 +19,7 @@ export class LiveState {
   /** The pair being flushed, if there is one. */
   frozen: readonly Memtable[] = [];
   readonly #pool = new SlabPool();
+  readonly #scratch = new Scratch();
   #onTime = new Memtable(this.#pool, false);
   #late = new Memtable(this.#pool, true);
 
@@ -67,10 +69,12 @@ export class LiveState {
     const index = this.series.get(table) as SeriesIndex;
     const { waitUs } = this.ledger.tableById(table) as TableSchema;
     this.seriesCount -= index.count;
+    // The memtables copy what they are given.
+    const allocate = this.#scratch.reset();
     const ids = new Uint32Array(index.resolve(keys, tagPlaces));
     this.seriesCount += index.count;
-    const resolved = { series: gatherIndexes(ids, rows.series), times: rows.times, columns: rows.columns };
-    const { onTime, late } = splitLate(resolved, (this.marks.get(table) ?? -Infinity) - waitUs);
+    const resolved = { series: gatherIndexes(ids, rows.series, allocate), times: rows.times, columns: rows.columns };
+    const { onTime, late } = splitLate(resolved, (this.marks.get(table) ?? -Infinity) - waitUs, allocate);
     this.#onTime.append(table, onTime, version);
     this.#late.append(table, late, version);
   }

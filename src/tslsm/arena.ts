@@ -1,7 +1,8 @@
 import { copyBytes } from '../codec/bytes.js';
 import type { Rows } from '../model/rows.js';
 
-const SLAB_BYTES = 2 * 1024 * 1024;
+/** Holds the text of a usual body of log lines in one piece. An array of over half this is copied to the worker instead. */
+const SLAB_BYTES = 8 * 1024 * 1024;
 
 /**
  * Slabs of memory that worker threads read without a copy. They are reused and never dropped, because shared memory

@@ -1,5 +1,6 @@
 /** Which events are late. This only decides where rows are kept: no answer depends on it. */
 import { extremes, sumOf } from '../codec/arrays.js';
+import type { Allocate } from '../codec/scratch.js';
 import { takeRows } from '../model/rows-take.js';
 import { rowCount, sliceRows, type Rows } from '../model/rows.js';
 import type { Page } from './memtable.js';
@@ -10,11 +11,11 @@ const MARK_QUANTILE = 0.99;
 /** This many late rows, if they outnumber the rest, are a stream of their own: a backfill, or a wrong mark. */
 const LATE_STREAM_ROWS = 1024;
 
-export function splitLate(rows: Rows, lateBefore: number): { onTime: Rows; late: Rows } {
+export function splitLate(rows: Rows, lateBefore: number, allocate: Allocate): { onTime: Rows; late: Rows } {
   if (extremes(rows.times).min >= lateBefore) return { onTime: rows, late: sliceRows(rows, 0, 0) };
-  const order = new Uint32Array(rowCount(rows));
+  const order = allocate(Uint32Array, rowCount(rows));
   const onTime = putLateLast(rows.times, lateBefore, order);
-  return { onTime: takeRows(rows, order.subarray(0, onTime)), late: takeRows(rows, order.subarray(onTime)) };
+  return { onTime: takeRows(rows, order.subarray(0, onTime), allocate), late: takeRows(rows, order.subarray(onTime)) };
 }
 
 /** Fills `order` with the rows, and returns how many are on time. */

@@ -20,10 +20,12 @@ export interface Layer {
 /** Builds every layer for one state of one series in a single pass: a node that closes merges into its parent. */
 export class NodeStack {
   readonly source: FieldState;
-  readonly heap = new ByteWriter();
+  readonly heap: ByteWriter;
   readonly #layers: Layer[] = [];
 
-  constructor(source: FieldState, finestDepth: number) {
+  /** The encoded nodes go to `heap`. */
+  constructor(source: FieldState, finestDepth: number, heap: ByteWriter) {
+    this.heap = heap;
     this.source = source;
     this.#addLayer(finestDepth);
   }

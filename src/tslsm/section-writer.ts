@@ -11,7 +11,8 @@ import type { FileWriter } from './file-writer.js';
 import { BATCH_SHAPE, CHECKSUM_BYTES, INDEX_EXTENT_BYTES, LEAF_SHAPE } from './format.js';
 import { LevelWriter } from './level-writer.js';
 import type { Section, Versions } from './section.js';
-import { MIN_TREE_ROWS, TreeWriter } from './tree-writer.js';
+import type { TreePolicy } from './tree-policy.js';
+import { TreeWriter } from './tree-writer.js';
 
 /** Merging a segment means compressing and indexing it again, which past 32 MB of text gains a search little. */
 const SETTLED_BATCHES = 128;
@@ -32,19 +33,17 @@ export class SectionWriter {
   #minTime = Infinity;
   #maxTime = -Infinity;
 
-  /** `expectedRows` is at least the count that will be added. */
-  constructor(file: FileWriter, table: TableSchema, expectedRows: number, indexer: BlockIndexer | null) {
-    const hasTree = table.resolutionUs > 0 || expectedRows >= MIN_TREE_ROWS;
+  constructor(file: FileWriter, table: TableSchema, policy: TreePolicy, indexer: BlockIndexer | null) {
     this.#indexer = indexer;
     this.#file = file;
     this.#table = table;
-    this.#tree = new TreeWriter(file, table);
+    this.#tree = new TreeWriter(file, table, policy);
     this.#leaves = new LevelWriter(file, {
       ...(table.kind === 'log' ? BATCH_SHAPE : LEAF_SHAPE),
       compress: true,
       isFolded: table.resolutionUs > 0,
       onBlock: (written) => {
-        if (hasTree) this.#tree.add(written);
+        this.#tree.add(written);
         indexer?.add(written.rows);
       },
     });

@@ -14,18 +14,14 @@ import type { FileWriter } from './file-writer.js';
 import { KEYS_COLUMN, levelKey, NODE_SHAPE, TREE_STEPS } from './format.js';
 import { LevelWriter, type WrittenBlock } from './level-writer.js';
 import { NodeStack, type Layer } from './node-stack.js';
+import type { TreePolicy } from './tree-policy.js';
 
-/** How many times smaller than its leaves a layer must be. Counts and sums are asked for most, and get more room. */
-const requiredSaving = ({ kind }: StateSpec): number => (kind === 'stats' || kind === 'count' ? 8 : 64);
 /** A constant takes no space, yet decoding it takes time: a value weighs at least this much. */
 const MIN_VALUE_BYTES = 0.25;
-/** A node of fewer rows saves less than finding it costs. Folded rows are states, and slower to merge. */
-const MIN_NODE_ROWS = { raw: 256, folded: 8 };
-
 /** A layer is kept only if it has this many times fewer nodes than the kept one below it. */
 const MIN_FAN_OUT = 3.5;
-/** Fewer raw rows than this get no tree: it would add much to their size and save a query little. */
-export const MIN_TREE_ROWS = 16_384;
+
+const HEAP_BYTES = 32 * 1024;
 
 interface Growing {
   readonly stack: NodeStack;
@@ -36,12 +32,16 @@ export class TreeWriter {
   sizeBytes = 0;
   readonly #file: FileWriter;
   readonly #table: TableSchema;
+  readonly #policy: TreePolicy;
   readonly #states: Map<number, StateSpec[]>;
   readonly #levels = new Map<number, { writer: LevelWriter; covered: number[] }>();
+  /** Of the nodes of the series being built, and of earlier ones until their levels have written them. */
+  #heap = new ByteWriter(0);
   #series = -1;
   #growing: Growing[] = [];
 
-  constructor(file: FileWriter, table: TableSchema) {
+  constructor(file: FileWriter, table: TableSchema, policy: TreePolicy) {
+    this.#policy = policy;
     this.#file = file;
     this.#table = table;
     this.#states = statesByField(table);
@@ -79,8 +79,8 @@ export class TreeWriter {
 
   /** Judges from the series' first rows where each state may begin to pay, so as not to build what would be dropped. */
   #startSeries(written: WrittenBlock, from: number, to: number): void {
-    const minRows = written.block.isFolded ? MIN_NODE_ROWS.folded : MIN_NODE_ROWS.raw;
-    if (to - from < minRows) return;
+    const policy = this.#policy;
+    if (to - from < policy.minSeriesRows) return;
     const { times } = written.rows;
     const isWhole = to < times.length || !written.isContinued;
     const nodeCounts = TREE_STEPS.map((step) => {
@@ -93,12 +93,18 @@ export class TreeWriter {
       if (bytes === 0) continue;
       const variety = 2 ** ((8 * bytes) / (to - from));
       for (const spec of specs) {
-        const maxNodes = Math.min(
-          (to - from) / minRows,
-          bytes / (KINDS[spec.kind].typicalBytes(variety) * requiredSaving(spec)),
-        );
-        const depth = nodeCounts.findIndex((nodes) => nodes <= maxNodes);
-        if (depth >= 0) this.#growing.push({ stack: new NodeStack({ field, spec }, depth), leafBytes: 0 });
+        const nodeBytes = KINDS[spec.kind].typicalBytes(variety);
+        let depth = 0;
+        for (; depth < TREE_STEPS.length; depth++) {
+          const nodes = nodeCounts[depth];
+          if (
+            nodes * policy.minNodeRows <= to - from &&
+            nodes * nodeBytes * policy.requiredSaving(spec, TREE_STEPS[depth]) <= bytes
+          )
+            break;
+        }
+        if (depth < TREE_STEPS.length)
+          this.#growing.push({ stack: new NodeStack({ field, spec }, depth, this.#heap), leafBytes: 0 });
       }
     }
   }
@@ -107,13 +113,15 @@ export class TreeWriter {
     for (const { stack, leafBytes } of this.#growing) {
       let keptNodes = Infinity;
       for (const layer of stack.finish()) {
-        const pays = layer.sizeBytes * requiredSaving(stack.source.spec) <= leafBytes;
+        const pays =
+          layer.sizeBytes * this.#policy.requiredSaving(stack.source.spec, TREE_STEPS[layer.depth]) <= leafBytes;
         if (!pays || layer.starts.length * MIN_FAN_OUT > keptNodes) continue;
         this.#keep(stack, layer);
         keptNodes = layer.starts.length;
       }
     }
     if (this.#growing.length > 0) this.#growing = [];
+    if (this.#heap.length > HEAP_BYTES / 2) this.#heap = new ByteWriter(HEAP_BYTES);
   }
 
   #keep({ source, heap }: NodeStack, { depth, starts, cells }: Layer): void {

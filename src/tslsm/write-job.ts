@@ -14,6 +14,7 @@ import { mergeSorted, readSection } from './merge.js';
 import { SectionWriter, type BlockIndexer } from './section-writer.js';
 import type { FileSummary, Section, Versions } from './section.js';
 import { TableFile } from './table-file.js';
+import { treePolicy } from './tree-policy.js';
 
 export type MergeInput =
   | { readonly pages: readonly Rows[] }
@@ -52,20 +53,15 @@ export async function runWriteJob(
     const file = new FileWriter(job.file, output);
     const sections: Section[] = [];
     for (const merge of job.merges) {
+      const { table, input } = merge;
+      const policy = treePolicy(table, inputRows(merge), 'pages' in input);
+      const newWriter = (): SectionWriter =>
+        new SectionWriter(file, table, policy, table.kind === 'log' ? newLogIndexer() : null);
       const writers = new Map<number, SectionWriter>();
       for await (const rows of mergedRows(merge, folder)) {
         if (Atomics.load(job.cancelled, 0)) throw new VarveError('cancelled', 'the database is closing');
         for (const [partition, part] of splitByPartition(rows, merge.partitionUs)) {
-          if (!writers.has(partition))
-            writers.set(
-              partition,
-              new SectionWriter(
-                file,
-                merge.table,
-                inputRows(merge),
-                merge.table.kind === 'log' ? newLogIndexer() : null,
-              ),
-            );
+          if (!writers.has(partition)) writers.set(partition, newWriter());
           writers.get(partition)?.add(part);
         }
         await file.drain();
