@@ -1,5 +1,5 @@
 import { lowerBound } from '../codec/arrays.js';
-import { ByteWriter } from '../codec/bytes.js';
+import type { ByteWriter } from '../codec/bytes.js';
 import { packCell } from '../codec/cells.js';
 import { floorTo } from '../model/time.js';
 import { createState } from '../sketch/kinds.js';
