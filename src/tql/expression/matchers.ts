@@ -40,6 +40,7 @@ function matches(pattern: string): TextTest {
 
 /** Each is tried at just one place. Made once, since compiling a Unicode class takes longer than a whole search. */
 const WORD_MAY_START = new RegExp(`(?<![\\p{L}\\p{N}])|(?<=${COLOUR_CODE})`, 'uy');
+const WORD_MAY_START_IN_ANY_CASE = new RegExp(`(?<![\\p{L}\\p{N}])|(?<=${COLOUR_CODE.replace(/m$/, '[mM]')})`, 'uy');
 const WORD_MAY_END = /(?![\p{L}\p{N}])/uy;
 
 function holdsAt(pattern: RegExp, text: string, at: number): boolean {
@@ -61,12 +62,29 @@ const contains =
   (text) =>
     text.includes(part);
 
-const ignoringCase =
-  (make: (pattern: string) => TextTest) =>
-  (pattern: string): TextTest => {
-    const test = make(foldCase(pattern));
-    return (text) => test(foldCase(text));
+/** The one letter whose lower case is two characters, the first of them ASCII. */
+const DOTTED_I = '\u0130';
+/** The other letters that fold to ASCII: the Kelvin sign and the long s. */
+const FOLDED_FROM: Readonly<Record<string, string>> = { k: '\u212a', s: '\u017f' };
+
+/** A short ASCII needle is looked for in the text as it is, since folding a text takes longer than searching it. */
+function ignoringCase(pattern: string, isWord: boolean): TextTest {
+  const needle = foldCase(pattern);
+  const test = isWord ? has(needle) : contains(needle);
+  if (!/^[ -~]{1,64}$/.test(needle)) return (text) => test(foldCase(text));
+  const anyCase = (letter: string): string => `[${letter}${letter.toUpperCase()}${FOLDED_FROM[letter] ?? ''}]`;
+  const search = new RegExp(escapedForRegex(needle).replace(/[a-z]/g, anyCase), 'g');
+  return (text) => {
+    if (text.includes(DOTTED_I)) return test(foldCase(text));
+    for (search.lastIndex = 0; search.test(text); search.lastIndex -= needle.length - 1) {
+      const end = search.lastIndex;
+      if (!isWord) return true;
+      if (holdsAt(WORD_MAY_START_IN_ANY_CASE, text, end - needle.length) && holdsAt(WORD_MAY_END, text, end))
+        return true;
+    }
+    return false;
   };
+}
 
 /** Each throws if its pattern is malformed. */
 export const MATCHERS: Readonly<Record<Matcher, (pattern: string) => TextTest>> = {
@@ -74,8 +92,8 @@ export const MATCHERS: Readonly<Record<Matcher, (pattern: string) => TextTest>> 
   matches,
   contains,
   has,
-  icontains: ignoringCase(contains),
-  ihas: ignoringCase(has),
+  icontains: (pattern) => ignoringCase(pattern, false),
+  ihas: (pattern) => ignoringCase(pattern, true),
 };
 
 /** About how many steps a test may take for each character, and for a regular expression to be compiled. */
