@@ -3,11 +3,12 @@ import { availableParallelism, cpus } from 'node:os';
 import { parseArgs } from 'node:util';
 import { floats } from './floats.js';
 import { printReport } from './harness.js';
+import { kafka } from './kafka.js';
 import { logs, logs10 } from './logs.js';
 import { fleet, requests } from './metrics.js';
 import { zoom } from './zoom.js';
 
-const SUITES = { fleet, requests, zoom, floats, logs, logs10 };
+const SUITES = { fleet, requests, zoom, floats, logs, logs10, kafka };
 
 const { values, positionals } = parseArgs({ allowPositionals: true, options: { quick: { type: 'boolean' } } });
 const unknown = positionals.find((name) => !Object.hasOwn(SUITES, name));

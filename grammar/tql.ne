@@ -29,12 +29,14 @@ statement ->
       {% ([token, , table, , , column]) => node('dropColumn', token, { table, column }) %}
   | "alter" "table" name ("set" | "with") settings
       {% ([token, , table, , settings]) => node('tune', token, { table, settings }) %}
-  | "show" ("tables" | "namespaces" | "sources" | "storage" | "version" | "cardinality")
+  | "show" ("tables" | "namespaces" | "sources" | "storage" | "version" | "cardinality" | "connectors")
       {% ([token, [subject]]) => node('show', token, { subject: subject.text }) %}
   | "show" "columns" "from" name
       {% ([token, , , table]) => node('showColumns', token, { table }) %}
   | "show" "tag" "values" "from" name "for" name
       {% ([token, , , , table, , tag]) => node('showTagValues', token, { table, tag }) %}
+  | ("pause" | "resume") "connector" (name | string | parameter)
+      {% ([[token], , [connector]]) => node('connector', token, { action: token.text, connector }) %}
   | ("flush" | "compact") {% ([[token]]) => node(token.text, token) %}
 
 # Tables

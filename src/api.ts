@@ -74,6 +74,6 @@ export interface OpenOptions {
   readonly queryTimeoutMs?: number;
   /** Across all tables. */
   readonly maxSeries?: number;
-  /** Told of failures in background work. By default they go to standard error. */
+  /** Told of failures in background work and connectors. By default they go to standard error. */
   readonly onWarning?: (message: string) => void;
 }

@@ -3,11 +3,12 @@ import { checkedQueryOptions, checkedWriteOptions } from './api-options.js';
 import type { IngestOptions, OpenOptions, QueryOptions, Varve, WriteResult } from './api.js';
 import { toUtf8, type Pieces } from './codec/bytes.js';
 import { rowsAsJson } from './formats/rows.js';
-import { Ingest } from './ingest.js';
+import { Ingest, type BatchUser } from './ingest.js';
 import { systemClock, type Clock } from './io/clock.js';
 import { DiskFolder } from './io/disk-folder.js';
 import type { Folder } from './io/folder.js';
 import { checkName, checkWholeNumber } from './model/checks.js';
+import type { Connector } from './model/connector.js';
 import { VarveError } from './model/errors.js';
 import { LIMITS } from './model/limits.js';
 import { DEFAULT_NAMESPACE } from './model/schema.js';
@@ -42,6 +43,9 @@ export interface DatabaseOptions extends OpenOptions, Partial<ShardSettings> {
 export class Database {
   readonly shard: Shard;
   readonly settings: Settings;
+  readonly warn: (message: string) => void;
+  /** By name. Each adds itself, and removes itself when it is stopped. */
+  readonly connectors = new Map<string, Connector>();
   readonly #stages: Stages;
   readonly #clock: Clock;
   readonly #ingest: Ingest;
@@ -60,16 +64,19 @@ export class Database {
       folder instanceof DiskFolder && settings.workers > 0
         ? threadedStages(folder, folder.path, settings.workers)
         : inlineStages(folder);
-    const warn = withoutRepeats(options.onWarning ?? ((message) => console.error(`varve: ${message}`)), clock);
-    return new Database(
-      await Shard.open({ folder, clock, runJob: stages.runJob, warn, settings }),
-      stages,
+    const warn = options.onWarning ?? ((message) => console.error(`varve: ${message}`));
+    const shard = await Shard.open({
+      folder,
       clock,
+      runJob: stages.runJob,
+      warn: withoutRepeats(warn, clock),
       settings,
-    );
+    });
+    return new Database(shard, stages, clock, settings, warn);
   }
 
-  private constructor(shard: Shard, stages: Stages, clock: Clock, settings: Settings) {
+  private constructor(shard: Shard, stages: Stages, clock: Clock, settings: Settings, warn: Database['warn']) {
+    this.warn = warn;
     this.shard = shard;
     this.settings = settings;
     this.#stages = stages;
@@ -80,6 +87,11 @@ export class Database {
 
   ingest(body: Pieces, request: IngestRequest): Promise<WriteResult> {
     return this.#track(() => this.#ingest.write(body, request));
+  }
+
+  /** For a connector, which commits the batch itself. */
+  decode<T>(body: Uint8Array, request: IngestRequest, use: BatchUser<T>): Promise<T> {
+    return this.#track(() => this.#ingest.decode(body, request, use));
   }
 
   query(
@@ -97,6 +109,7 @@ export class Database {
       }
       const request = {
         shard: this.shard,
+        connectors: this.connectors,
         clock: this.#clock,
         memory: this.#memory,
         parameters,
@@ -112,23 +125,37 @@ export class Database {
 
   close(): Promise<void> {
     this.#closing.abort();
-    return (this.#closed ??= Promise.allSettled(this.#calls)
+    const stopping = Array.from(this.connectors.values(), (connector) => connector.stop());
+    return (this.#closed ??= Promise.allSettled([...this.#calls, ...stopping])
       .then(() => this.shard.close())
       .finally(() => this.#stages.close()));
   }
 
-  #track<T>(call: () => Promise<T>): Promise<T> {
-    if (this.#closed) return Promise.reject(new VarveError('closed', 'the database is closed'));
+  checkOpen(): void {
+    if (this.#closed) throw new VarveError('closed', 'the database is closed');
+  }
+
+  async #track<T>(call: () => Promise<T>): Promise<T> {
+    this.checkOpen();
     const running = call().finally(() => this.#calls.delete(running));
     this.#calls.add(running);
     return running;
   }
 }
 
+const behindFaces = new WeakMap<Varve, { database: Database; namespace: string }>();
+
+/** For the connectors of the library, which are given what `open` returned. */
+export function behindFace(face: Varve): { database: Database; namespace: string } {
+  const found = behindFaces.get(face);
+  if (found) return found;
+  throw new VarveError('bad_request', 'a connector needs a database from open(), in this process');
+}
+
 export function publicFace(database: Database, defaultNamespace = DEFAULT_NAMESPACE): Varve {
   const ingest = (body: Uint8Array, options: IngestOptions = {}): Promise<WriteResult> =>
     database.ingest([body], { ...checkedWriteOptions(options), namespace: options.namespace ?? defaultNamespace });
-  return {
+  const face: Varve = {
     write: async (table, rows, options) =>
       ingest(rowsAsJson(rows), { ...options, table, format: 'json', precision: options?.precision ?? 'ms' }),
     ingest: async (body, options) => ingest(bytesOf(body), options),
@@ -139,6 +166,8 @@ export function publicFace(database: Database, defaultNamespace = DEFAULT_NAMESP
       }),
     close: () => database.close(),
   };
+  behindFaces.set(face, { database, namespace: defaultNamespace });
+  return face;
 }
 
 function bytesOf(body: string | Uint8Array): Uint8Array {

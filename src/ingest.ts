@@ -3,9 +3,11 @@ import { lengthOf, type Pieces } from './codec/bytes.js';
 import type { Decoded } from './formats/decode.js';
 import type { Clock } from './io/clock.js';
 import { Serial } from './io/serial.js';
+import type { Batch } from './model/batch.js';
 import { checkChoice, checkName } from './model/checks.js';
 import { grouped, VarveError } from './model/errors.js';
 import { LIMITS } from './model/limits.js';
+import type { TableKind } from './model/schema.js';
 import type { Receipt } from './shard/admission.js';
 import type { Shard } from './shard/shard.js';
 import type { Stages } from './workers/stages.js';
@@ -16,6 +18,8 @@ const WRITE_OVERHEAD_BYTES = 2048;
 
 export const bodyTooLarge = (limitBytes: number): VarveError =>
   new VarveError('too_large', `the body is larger than the limit of ${grouped(limitBytes)} bytes; send it in pieces`);
+
+export type BatchUser<T> = (batch: Batch, kind: TableKind | undefined) => Promise<T>;
 
 /** The way in for every write: a bounded queue, a decoder, and then the commit. */
 export class Ingest {
@@ -35,7 +39,7 @@ export class Ingest {
   }
 
   async write(body: Pieces, request: IngestRequest): Promise<WriteResult> {
-    if (lengthOf(body) > LIMITS.bodyBytes + (request.messages?.ends.length ?? 0)) throw bodyTooLarge(LIMITS.bodyBytes);
+    if (lengthOf(body) > LIMITS.bodyBytes) throw bodyTooLarge(LIMITS.bodyBytes);
     const namespace = checkName('namespace', request.namespace);
     const source = sourceOf(request);
     const skipsBadRecords = checkChoice('on_error', request.onError, ['abort', 'skip']) === 'skip';
@@ -61,6 +65,17 @@ export class Ingest {
       return counts.rejected === 0 ? { ...counts, warnings } : { ...counts, warnings, errors };
     } finally {
       this.#queuedBytes -= weight;
+      decoding.release();
+    }
+  }
+
+  /** Lends the batch to `use`. It is never refused for want of room, since a connector holds just two at a time. */
+  async decode<T>(body: Uint8Array, request: IngestRequest, use: BatchUser<T>): Promise<T> {
+    const options = decodeOptionsOf([body], request, this.#shard.ledger, this.#clock.nowUs());
+    const decoding = this.#stages.decode([body], { options, wantsDigest: false });
+    try {
+      return await use((await decoding.result).batch, options.kind);
+    } finally {
       decoding.release();
     }
   }

@@ -2,7 +2,7 @@
 import type { IngestOptions } from './api.js';
 import { lengthOf, type Pieces } from './codec/bytes.js';
 import { detectFormat, hasMessages, SAMPLE_BYTES } from './formats/detect.js';
-import { FORMATS, type DecodeOptions, type JsonMapping } from './formats/options.js';
+import { FORMATS, type DecodeOptions, type JsonMapping, type JsonShape } from './formats/options.js';
 import { checkChoice, checkName, checkWholeNumber } from './model/checks.js';
 import { quoted, VarveError } from './model/errors.js';
 import { LIMITS } from './model/limits.js';
@@ -12,10 +12,8 @@ import type { WriteSource } from './shard/admission.js';
 import type { Ledger } from './shard/ledger.js';
 
 /** The public options, and those that only the server and the connectors use. */
-export interface IngestRequest extends IngestOptions, Pick<DecodeOptions, 'messages'> {
+export interface IngestRequest extends IngestOptions, JsonShape, Pick<DecodeOptions, 'messages'> {
   readonly namespace: string;
-  /** Each message's own offset, in place of `offset`. */
-  readonly offsets?: Float64Array;
   /** Takes a body that repeats a recent one for a retry. */
   readonly detectsRetries?: boolean;
 }
@@ -44,11 +42,17 @@ export function decodeOptionsOf(body: Pieces, request: IngestRequest, ledger: Le
   return format === 'json' ? { ...options, json: jsonMapping(request, known, kind === 'log') } : options;
 }
 
-function jsonMapping({ tags, timeField }: IngestOptions, table: TableSchema | undefined, isLog: boolean): JsonMapping {
+function jsonMapping(
+  { tags, timeField, records, rename }: IngestRequest,
+  table: TableSchema | undefined,
+  isLog: boolean,
+): JsonMapping {
   if (tags !== undefined && !Array.isArray(tags)) throw new VarveError('bad_request', 'tags must be an array of names');
   const hasDeclaredColumns = table?.isDeclared && table.tags.length + table.fields.length > 0;
   return {
     isLog,
+    records,
+    rename,
     timeField: timeField === undefined ? undefined : checkName('time field', timeField),
     tags: [...(tags ?? []).map((tag) => checkName('tag', tag)), ...(table?.tags ?? [])],
     fields: table?.fields.map(({ name }) => name) ?? [],
@@ -71,13 +75,13 @@ function checkedStream(stream: IngestOptions['stream'] = {}): IngestOptions['str
   return stream;
 }
 
-export function sourceOf({ source, offset, offsets, gaps }: IngestRequest): WriteSource | undefined {
+export function sourceOf({ source, offset, gaps }: IngestRequest): WriteSource | undefined {
   const allowsGaps = checkChoice('gaps', gaps, ['allow', 'refuse']) === 'allow';
-  if ((source === undefined) !== ((offsets ?? offset) === undefined)) {
+  if ((source === undefined) !== (offset === undefined)) {
     throw new VarveError('bad_request', 'a source and an offset go together: give both or neither');
   }
   if (source === undefined) return undefined;
   // The room above leaves every record of the body an exact offset.
-  const first = offsets ?? checkWholeNumber('offset', offset, 0, Number.MAX_SAFE_INTEGER - LIMITS.bodyBytes);
-  return { name: checkName('source', source), offsets: first, allowsGaps };
+  const first = checkWholeNumber('offset', offset, 0, Number.MAX_SAFE_INTEGER - LIMITS.bodyBytes);
+  return { name: checkName('source', source), offset: first, allowsGaps };
 }

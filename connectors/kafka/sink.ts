@@ -1,123 +1,161 @@
-import { setTimeout as sleep } from 'node:timers/promises';
+import { setMaxListeners } from 'node:events';
 import type { Database } from '../../src/database.js';
-import { hasCode, messageOf } from '../../src/model/errors.js';
-import type { Connector, ConnectorStatus } from '../connector.js';
+import { Serial } from '../../src/io/serial.js';
+import type { Connector, ConnectorStatus } from '../../src/model/connector.js';
+import { messageOf, VarveError } from '../../src/model/errors.js';
+import { Backoff, rest } from '../backoff.js';
+import { Troubles } from '../troubles.js';
+import type { Connect } from './broker.js';
+import { Cluster } from './cluster.js';
 import type { KafkaConfig } from './config.js';
-import type { Consume, Delivery, Message, Partition } from './consumer.js';
-import { kafkajsConsumer } from './kafkajs-consumer.js';
-import { inWrites, joinMessages } from './messages.js';
+import type { SinkContext } from './context.js';
+import { byLeader, discover, measureEnds } from './discovery.js';
+import { Follower } from './follower.js';
+import { GroupPresence } from './group.js';
+import { Meter, totalsOf } from './progress.js';
+import { Sources } from './sources.js';
+import { SchemaRegistry } from './values/registry.js';
 
-const RETRY_MS = 1000;
+/** However often it is asked for. */
+const LEAST_DISCOVERY_INTERVAL_MS = 100;
 
-/** Stores topics exactly once: each partition is a source, whose offset is committed with its rows. */
+export interface SinkOptions {
+  readonly name: string;
+  readonly namespace: string;
+  readonly config: KafkaConfig;
+  readonly clientId: string;
+  readonly connect: Connect;
+}
+
+/** Stores topics exactly once. It watches the cluster, and keeps a follower running for each leader of its partitions. */
 export class KafkaSink implements Connector {
-  readonly #config: KafkaConfig;
-  readonly #database: Database;
-  readonly #log: (message: string) => void;
+  readonly #context: SinkContext;
+  readonly #group: GroupPresence;
   readonly #stopping = new AbortController();
-  readonly #running: Promise<void>;
-  readonly #counts = { written: 0, duplicates: 0, rejected: 0 };
-  #condition: Pick<ConnectorStatus, 'state' | 'error'> = { state: 'connecting' };
+  readonly #changes = new Serial();
+  readonly #running: Promise<unknown>;
+  #nap = new AbortController();
+  #following = { layout: '', ending: new AbortController(), ended: Promise.resolve() as Promise<unknown> };
+  /** Why it has stopped by itself. */
+  #halt: string | undefined;
 
-  constructor(config: KafkaConfig, database: Database, log: (message: string) => void) {
-    this.#config = config;
-    this.#database = database;
-    this.#log = (message) => log(`kafka ${config.topics.join(',')}: ${message}`);
-    this.#running = this.#run(kafkajsConsumer(config));
+  constructor(database: Database, { name, namespace, config, clientId, connect }: SinkOptions) {
+    const { signal } = this.#stopping;
+    const log = (message: string): void => database.warn(`kafka ${name}: ${message}`);
+    // Each connection listens.
+    setMaxListeners(0, signal);
+    this.#context = {
+      ...{ name, namespace, config, database, log },
+      cluster: new Cluster(config.brokers, connect, signal),
+      registry: config.schemaRegistry ? new SchemaRegistry(config.schemaRegistry) : null,
+      sources: new Sources(config, namespace, database.shard.ledger, log),
+      meter: new Meter(),
+      troubles: new Troubles(log),
+      rediscover: () => this.#nap.abort(),
+    };
+    this.#group = new GroupPresence(this.#context, clientId);
+    database.connectors.set(name, this);
+    if (this.#isPaused) log('is paused; the statement "resume connector" starts it');
+    this.#running = Promise.all([this.#watch(signal), this.#group.run(signal)]);
   }
 
   status(): ConnectorStatus {
-    return { type: 'kafka', topics: this.#config.topics, ...this.#condition, ...this.#counts };
+    const { name, namespace, sources, meter, troubles } = this.#context;
+    const partitions = sources.statuses();
+    const error = this.#halt ?? troubles.first;
+    const state = this.#state(error !== undefined);
+    return {
+      name,
+      type: 'kafka',
+      namespace,
+      state,
+      error,
+      warning: this.#group.warning,
+      ...totalsOf(meter, partitions),
+      partitions,
+    };
+  }
+
+  pause(): Promise<void> {
+    return this.#setPaused(true);
+  }
+
+  resume(): Promise<void> {
+    return this.#setPaused(false);
   }
 
   async stop(): Promise<void> {
+    const { name, database } = this.#context;
     this.#stopping.abort();
-    await this.#running;
-    this.#condition = { state: 'stopped' };
+    this.#nap.abort();
+    await Promise.all([this.#running, this.#arrange()]);
+    if (database.connectors.get(name) === this) database.connectors.delete(name);
   }
 
-  async #run(consume: Consume): Promise<void> {
-    const subscriber = {
-      nextOffset: (partition: Partition) => this.#nextOffset(partition),
-      take: (delivery: Delivery) => this.#take(delivery),
-      onJoined: () => (this.#condition = { state: 'running' }),
-    };
-    while (!this.#stopping.signal.aborted) {
-      await consume(subscriber, this.#stopping.signal).catch((error: unknown) => this.#waitAfter(error));
+  get #isPaused(): boolean {
+    return this.#context.database.shard.ledger.pausedConnectors.has(this.#context.name);
+  }
+
+  #state(isTroubled: boolean): ConnectorStatus['state'] {
+    if (this.#stopping.signal.aborted || this.#halt !== undefined) return 'stopped';
+    if (this.#isPaused) return 'paused';
+    return isTroubled ? 'retrying' : this.#following.layout === '' ? 'connecting' : 'running';
+  }
+
+  async #setPaused(isPaused: boolean): Promise<void> {
+    const { name, database } = this.#context;
+    if (this.#stopping.signal.aborted) throw new VarveError('closed', 'the connector is stopped');
+    await this.#changes.run(() => database.shard.alter(() => ({ connector: { name, isPaused } })));
+    if (!isPaused) this.#halt = undefined;
+    await this.#arrange();
+  }
+
+  async #watch(signal: AbortSignal): Promise<void> {
+    const { config, sources, troubles } = this.#context;
+    const backoff = new Backoff();
+    for (let seen = ''; !signal.aborted;) {
+      this.#nap = new AbortController();
+      try {
+        const found = await discover(this.#context);
+        const layout = JSON.stringify([found.clusterId, found.partitions]);
+        if (layout !== seen) sources.update(found.clusterId, found.partitions);
+        seen = layout;
+        await this.#arrange();
+        for (const [subject, cause] of found.troubles) troubles.report(subject, cause);
+        const followed = new Set(
+          this.#following.layout && sources.current.flatMap(({ name, partition }) => [name, partition.leader]),
+        );
+        troubles.clearAllBut((subject) => found.troubles.has(subject) || followed.has(subject));
+        await measureEnds(this.#context);
+      } catch (error) {
+        if (!signal.aborted) troubles.report('cluster', messageOf(error));
+      }
+      if (troubles.first === undefined) backoff.reset();
+      // While something is wrong the followers keep asking, and the back-off alone sets the pace.
+      await rest(troubles.first === undefined ? LEAST_DISCOVERY_INTERVAL_MS : backoff.nextMs(), signal);
+      if (troubles.first === undefined)
+        await rest(config.discoveryIntervalMs - LEAST_DISCOVERY_INTERVAL_MS, this.#nap.signal);
     }
   }
 
-  async #waitAfter(error: unknown): Promise<void> {
-    const { signal } = this.#stopping;
-    if (signal.aborted) return;
-    if (this.#condition.error !== messageOf(error)) this.#log(`${messageOf(error)}; trying again`);
-    this.#condition = { state: 'retrying', error: messageOf(error) };
-    await sleep(RETRY_MS, null, { signal }).catch(() => {});
-  }
-
-  /** The table is part of the name, so that one topic can feed several. */
-  #sourceOf({ clusterId, topic, partition }: Partition): string {
-    return `kafka/${clusterId}/${topic}/${partition}/${this.#tableOf(topic) ?? '*'}`;
-  }
-
-  #tableOf(topic: string): string | undefined {
-    return this.#config.table ?? (this.#config.format === 'lp' ? undefined : topic);
-  }
-
-  #nextOffset(partition: Partition): number {
-    return (this.#database.shard.ledger.source(this.#config.namespace, this.#sourceOf(partition))?.offset ?? -1) + 1;
-  }
-
-  async #take(delivery: Delivery): Promise<void> {
-    const nextOffset = this.#nextOffset(delivery);
-    if (delivery.endOffset < nextOffset) {
-      const place = `${delivery.topic} partition ${delivery.partition}`;
-      throw new Error(
-        `${place} ends at offset ${delivery.endOffset}, before the ${nextOffset} already stored, so the topic was replaced`,
+  /** Brings the followers in line with the sources, and with whether there should be any. */
+  #arrange(): Promise<void> {
+    return this.#changes.run(async () => {
+      const isIdle = this.#stopping.signal.aborted || this.#halt !== undefined || this.#isPaused;
+      const sources = isIdle ? [] : this.#context.sources.current;
+      const layout = sources.map(({ name, partition }) => [name, partition.leader, partition.leaderEpoch]).join();
+      if (layout === this.#following.layout && !this.#following.ending.signal.aborted) return;
+      this.#following.ending.abort();
+      await this.#following.ended;
+      const ending = new AbortController();
+      setMaxListeners(0, ending.signal);
+      const following = byLeader(sources).map(([leader, led]) =>
+        new Follower(leader, led, this.#context).run(ending.signal).catch((halt: unknown) => {
+          if (this.#halt === undefined) this.#context.log(`stopped at ${(this.#halt = messageOf(halt))}`);
+          ending.abort();
+        }),
       );
-    }
-    for (const messages of inWrites(delivery.messages)) {
-      while (!(await this.#store(delivery, messages))) {
-        this.#stopping.signal.throwIfAborted();
-        await delivery.heartbeat();
-      }
-    }
-  }
-
-  /** False, after a pause, if the database cannot take the messages just now. */
-  async #store(delivery: Delivery, messages: readonly Message[]): Promise<boolean> {
-    const { namespace, format, kind, tags, timeField, precision } = this.#config;
-    const { body, ...framing } = joinMessages(messages);
-    const request = {
-      namespace,
-      format,
-      kind,
-      tags,
-      timeField,
-      precision,
-      ...framing,
-      table: this.#tableOf(delivery.topic),
-    };
-    try {
-      const result = await this.#database.ingest([body], {
-        ...request,
-        stream: { topic: delivery.topic },
-        source: this.#sourceOf(delivery),
-        gaps: 'allow',
-        onError: 'skip',
-      });
-      for (const count of ['written', 'duplicates', 'rejected'] as const) this.#counts[count] += result[count];
-      for (const { record, message } of result.errors ?? []) {
-        this.#log(`skipped in partition ${delivery.partition} at offset ${messages[record].offset}: ${message}`);
-      }
-      const unlisted = result.rejected - (result.errors?.length ?? 0);
-      if (unlisted > 0) this.#log(`skipped ${unlisted} more in partition ${delivery.partition}`);
-      this.#condition = { state: 'running' };
-      return true;
-    } catch (error) {
-      if (!hasCode(error, 'overloaded', 'storage_error', 'sync_failed')) throw error;
-      await this.#waitAfter(error);
-      return false;
-    }
+      this.#following = { layout, ending, ended: Promise.all(following) };
+    });
   }
 }

@@ -23,6 +23,12 @@ const wholeNumber =
     return Number(text);
   };
 
+const commaList = (text: string): string[] =>
+  text
+    .split(',')
+    .map((item) => item.trim())
+    .filter(Boolean);
+
 function duration(text: string): string {
   if (!/^(\d+(us|ms|mo|[smhdwy]))+$/.test(text))
     throw new InvalidArgumentError('Expected a duration, such as 15m or 2d.');
@@ -51,6 +57,11 @@ program
   .option('--port <PORT>', '0 takes a free one', wholeNumber(0, 65_535), 7420)
   .option('--host <HOST>', 'the address to listen on', '127.0.0.1')
   .option('--config <FILE>', 'connectors and settings, in YAML')
+  .option('--kafka-brokers <HOST:PORT,…>', 'with --kafka-topic, a first connector without a config file')
+  .option('--kafka-topic <TOPIC,…>', 'each goes to a table of its name')
+  .addOption(new Option('--kafka-format <FORMAT>', 'of the messages (default: json)').choices(FORMATS))
+  .option('--kafka-tags <a,b>', 'the JSON keys that are tags (default: all that hold strings)', commaList)
+  .option('--kafka-group <NAME>', 'the consumer group (default: varve)')
   .action(async (options: ServeCommandOptions) => (await import('./serve.js')).serveCommand(options));
 
 targeted('import')
@@ -61,12 +72,7 @@ targeted('import')
     new Option('--kind <KIND>', 'of a new table; by default log if the records have messages').choices(TABLE_KINDS),
   )
   .addOption(new Option('--format <FORMAT>', 'detected by default').choices(FORMATS))
-  .option('--tags <a,b>', 'the JSON keys that are tags', (text) =>
-    text
-      .split(',')
-      .map((tag) => tag.trim())
-      .filter(Boolean),
-  )
+  .option('--tags <a,b>', 'the JSON keys that are tags', commaList)
   .option('--time-field <NAME>', 'the JSON key that holds the time')
   .addOption(new Option('--precision <UNIT>', 'of epoch times; judged by size by default').choices(PRECISIONS))
   .addOption(new Option('--on-error <ACTION>', 'what a bad record does').choices(['abort', 'skip']).default('abort'))

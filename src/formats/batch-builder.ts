@@ -15,6 +15,7 @@ export class BatchBuilder {
   record = 0;
   /** For a row that has no time of its own. */
   defaultTime: number;
+  untimedRows = 0;
   /** Off where the records are messages, which may each hold several rows. */
   readonly rowsAreRecords: boolean;
   readonly maxStringBytes: number;
@@ -23,7 +24,6 @@ export class BatchBuilder {
   readonly #badRecords: number[] = [];
   readonly #errors: RecordError[] = [];
   readonly #warnings = new Map<unknown, string>();
-  #isFullyTimed = true;
 
   constructor(scanner: Scanner, { nowUs, messages, kind }: DecodeOptions) {
     this.maxStringBytes = kind === 'log' ? LIMITS.logValueBytes : LIMITS.stringBytes;
@@ -46,18 +46,19 @@ export class BatchBuilder {
 
   /** Adds the row that `table` has staged. A time of NaN stands for none. */
   accept(table: TableBuilder, series: number, time: number): void {
-    if (Number.isNaN(time)) this.#isFullyTimed = false;
+    if (Number.isNaN(time)) this.untimedRows++;
     table.endRow(series, Number.isNaN(time) ? this.defaultTime : time);
     if (this.rowsAreRecords) this.record++;
   }
 
   reject(problem: Malformed): void {
+    if (this.#badRecords.at(-1) === this.record) return;
     if (this.#badRecords.push(this.record) > LIMITS.badRecords && this.rowsAreRecords) {
       const [first] = this.#errors;
       const message = `more than ${grouped(LIMITS.badRecords)} records are bad, so none was stored. The first, at ${first.message}`;
       throw new VarveError('bad_record', message, first);
     }
-    if (this.#errors.length < LIMITS.listedErrors)
+    if (this.#errors.length < LIMITS.listedErrors || !this.rowsAreRecords)
       this.#errors.push({ ...this.errorOf(problem).toJSON(), record: this.record });
     if (this.rowsAreRecords) this.record++;
   }
@@ -90,7 +91,7 @@ export class BatchBuilder {
       badRecords: new Uint32Array(this.#badRecords),
       errors: this.#errors,
       warnings: [...this.#warnings.values()],
-      isFullyTimed: this.#isFullyTimed,
+      isFullyTimed: this.untimedRows === 0,
     };
   }
 }

@@ -1,13 +1,15 @@
 import { createCipheriv } from 'node:crypto';
 import type { Batch } from '../model/batch.js';
+import { isStorableTime, TIME_SPAN_TEXT } from '../model/time.js';
 import { BatchBuilder } from './batch-builder.js';
 import { lastJsonLineEnd } from './json-syntax.js';
 import { JsonDecoder } from './json.js';
 import { lastLineProtocolEnd } from './line-protocol-syntax.js';
 import { LineProtocolDecoder } from './line-protocol.js';
 import { lastLogRecordEnd, LogTextDecoder } from './log-text.js';
+import { withMessageTags } from './message-tags.js';
 import type { DecodeOptions, Decoder, Format } from './options.js';
-import { Scanner } from './scanner.js';
+import { Malformed, Scanner } from './scanner.js';
 import { hasByteOrderMark, toScannable } from './text-encoding.js';
 
 interface FormatSupport {
@@ -46,11 +48,17 @@ export function decode({ body, options, wantsDigest }: DecodeTask): Decoded {
   if (!messages) read(0, scanner.bytes.length);
   messages?.ends.forEach((end, index) => {
     builder.defaultTime = Number.isNaN(messages.times[index]) ? options.nowUs : messages.times[index];
+    const { untimedRows } = builder;
     read(index === 0 ? 0 : messages.ends[index - 1], end);
+    if (builder.untimedRows > untimedRows && !isStorableTime(builder.defaultTime)) {
+      builder.reject(
+        new Malformed(`it has no time, and the message's own is outside ${TIME_SPAN_TEXT}`, scanner.recordStart),
+      );
+    }
     builder.record++;
   });
 
-  const batch = builder.build();
+  const batch = messages?.tags ? withMessageTags(builder.build(), messages.tags) : builder.build();
   return wantsDigest && batch.isFullyTimed ? { batch, digest: digestOf([table, precision], body) } : { batch };
 }
 

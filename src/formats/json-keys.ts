@@ -21,6 +21,9 @@ export type Role = 'tag' | 'field' | 'either';
 export interface Key {
   /** The column's name: the path, joined by dots. */
   readonly path: string;
+  /** The path as the record spells it, before any renaming. */
+  readonly spelled: string;
+  readonly isDropped: boolean;
   readonly role: Role;
   /** Lower is preferred as the record's time; Infinity if it cannot be that. */
   readonly timeRank: number;
@@ -44,7 +47,16 @@ const newKey = (key: Omit<Key, 'name' | 'next' | 'children'>): Key => ({
 
 /** Recognizes the keys of a body's records, and decides what each becomes. */
 export class KeyReader {
-  readonly root = newKey({ path: '', role: 'either', timeRank: Infinity, parent: null, start: 0, length: 0 });
+  readonly root = newKey({
+    path: '',
+    spelled: '',
+    isDropped: false,
+    role: 'either',
+    timeRank: Infinity,
+    parent: null,
+    start: 0,
+    length: 0,
+  });
   readonly #scanner: Scanner;
   readonly #mapping: JsonMapping;
   readonly #timeKeys: readonly string[];
@@ -85,12 +97,16 @@ export class KeyReader {
       throw new Malformed(`the records have more than ${grouped(MAX_KEYS)} different keys`, start);
     // The objects `tags` and `fields` at the top say what their members are, and add nothing to their names.
     const group = parent.parent === this.root && ['tags', 'fields'].includes(parent.path) ? parent.path : null;
-    const spelled = parent === this.root || group ? text : `${parent.path}.${text}`;
-    const path = spelled === 'msg' && this.#mapping.isLog ? MESSAGE_FIELD.name : spelled;
-    const timeRank = group ? -1 : this.#timeKeys.indexOf(path);
+    const spelled = parent === this.root ? text : `${parent.spelled}.${text}`;
+    const renamed = this.#mapping.rename?.get(spelled);
+    const named = renamed ?? (parent === this.root || group ? text : `${parent.path}.${text}`);
+    const path = named === 'msg' && this.#mapping.isLog ? MESSAGE_FIELD.name : named;
+    const timeRank = this.#mapping.timeField === spelled ? 0 : group ? -1 : this.#timeKeys.indexOf(path);
     const key = newKey({
       path: path === TIME_COLUMN && timeRank < 0 && !group ? DISPLACED_TIME : path,
-      role: group === 'tags' ? 'tag' : group === 'fields' ? 'field' : this.#roleOf(path, parent),
+      spelled,
+      isDropped: renamed === null,
+      role: group === 'tags' ? 'tag' : group === 'fields' ? 'field' : this.#roleOf(path, spelled, parent),
       timeRank: timeRank < 0 ? Infinity : timeRank,
       parent,
       start,
@@ -100,9 +116,9 @@ export class KeyReader {
     return key;
   }
 
-  #roleOf(path: string, parent: Key): Role {
+  #roleOf(path: string, spelled: string, parent: Key): Role {
     const { tags, fields, otherStrings } = this.#mapping;
-    if (tags.includes(path)) return 'tag';
+    if (tags.includes(path) || tags.includes(spelled)) return 'tag';
     // A second time in a record would make a series of every row.
     if (fields.includes(path) || TIME_KEYS.includes(path) || otherStrings === 'fields') return 'field';
     return parent.role;

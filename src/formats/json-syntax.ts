@@ -123,6 +123,7 @@ export function skipValue(scanner: Scanner, depth: number): void {
     }
   } else if (first === QUOTE) readString(scanner);
   else if (startsNumber(first)) readNumber(scanner);
+  else if (first === END_OF_INPUT) throw scanner.expected('a JSON value');
   else readWord(scanner);
 }
 

@@ -3,6 +3,7 @@ import { fromUtf8 } from '../codec/bytes.js';
 import { quoted } from '../model/errors.js';
 import { isStorableTime, parseDateTime, TIME_SPAN_TEXT } from '../model/time.js';
 import type { BatchBuilder } from './batch-builder.js';
+import { openEnvelope, type Envelope } from './json-envelope.js';
 import { DISPLACED_TIME, KeyReader, type Key } from './json-keys.js';
 import { checkRecordEnd, CLOSE_BRACE, CLOSE_BRACKET, END_OF_INPUT, OPEN_BRACE, OPEN_BRACKET } from './json-syntax.js';
 import {
@@ -34,6 +35,8 @@ export class JsonDecoder implements Decoder {
   #timeOffset = 0;
   #timeStart = 0;
   #timeEnd = 0;
+  /** Set while the keys around a record are read, which give way to the record's own. */
+  #envelope: Envelope | null = null;
 
   constructor(scanner: Scanner, batch: BatchBuilder, options: DecodeOptions) {
     this.#scanner = scanner;
@@ -85,13 +88,12 @@ export class JsonDecoder implements Decoder {
     scanner.startRecord();
     try {
       if (first !== OPEN_BRACE) throw scanner.expected('a JSON object');
-      this.#table.beginRow();
-      this.#keys.startRecord();
-      this.#timeKey = null;
-      this.#readObject(this.#keys.root, depth);
+      const path = this.#options.json?.records;
+      if (path !== undefined) return this.#readWrapped(path, depth);
+      this.#beginRow(depth);
       if (depth === 1) checkRecordEnd(scanner);
       scanner.checkText();
-      this.#batch.accept(this.#table, this.#table.series(), this.#readTime());
+      this.#endRow();
     } catch (error) {
       if (!(error instanceof Malformed) || (first !== OPEN_BRACE && depth === 1)) throw error;
       scanner.restartRecord();
@@ -99,6 +101,35 @@ export class JsonDecoder implements Decoder {
       if (depth === 1) checkRecordEnd(scanner);
       this.#batch.reject(error);
     }
+  }
+
+  #readWrapped(path: string, depth: number): void {
+    const scanner = this.#scanner;
+    const envelope = openEnvelope(scanner, this.#keys, path, depth);
+    if (depth === 1) checkRecordEnd(scanner);
+    scanner.checkText();
+    for (const start of envelope.records) {
+      scanner.at = start;
+      this.#beginRow(depth);
+      scanner.restartRecord();
+      this.#envelope = envelope;
+      this.#readObject(this.#keys.root, depth);
+      this.#endRow();
+    }
+    // Once more, to leave the scanner's count of lines right.
+    scanner.restartRecord();
+    skipValue(scanner, depth);
+  }
+
+  #beginRow(depth: number): void {
+    this.#table.beginRow();
+    this.#keys.startRecord();
+    this.#timeKey = this.#envelope = null;
+    this.#readObject(this.#keys.root, depth);
+  }
+
+  #endRow(): void {
+    this.#batch.accept(this.#table, this.#table.series(), this.#readTime());
   }
 
   #readObject(parent: Key, depth: number): void {
@@ -109,11 +140,19 @@ export class JsonDecoder implements Decoder {
       const key = this.#keys.read(parent);
       skipColon(scanner);
       const first = peek(scanner);
-      if (key.timeRank < (this.#timeKey?.timeRank ?? Infinity) && first !== 0x6e) this.#takeAsTime(key, offset, depth);
+      if (first === END_OF_INPUT) throw scanner.expected('a JSON value');
+      if (scanner.at === this.#envelope?.start) scanner.at = this.#envelope.end;
+      else if (key.isDropped || (this.#envelope && this.#isGiven(key))) skipValue(scanner, depth + 1);
+      else if (key.timeRank < (this.#timeKey?.timeRank ?? Infinity) && first !== 0x6e)
+        this.#takeAsTime(key, offset, depth);
       else if (key === this.#timeKey) throw new Malformed(`${quoted(key.path)} is given twice`, offset);
       else if (first === OPEN_BRACE) this.#readObject(key, depth + 1);
       else this.#readValue(key, offset, depth);
     }
+  }
+
+  #isGiven(key: Key): boolean {
+    return (this.#timeKey !== null && key.timeRank < Infinity) || this.#table.has(key.path);
   }
 
   #takeAsTime(key: Key, offset: number, depth: number): void {

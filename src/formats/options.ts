@@ -11,16 +11,39 @@ export interface DecodeOptions {
   readonly table?: string;
   readonly precision?: Precision;
   readonly nowUs: number;
-  /** Where the body is messages, each followed by a newline: where each ends, and its time (or NaN) for rows that have none. */
-  readonly messages?: { readonly ends: Uint32Array; readonly times: Float64Array };
+  readonly messages?: Messages;
   readonly json?: JsonMapping;
   readonly kind?: TableKind;
   /** The tags of every line of log text. */
   readonly stream?: Readonly<Record<string, string>>;
 }
 
+/** For a body of messages, each followed by a newline. A message is one record, whatever its rows. */
+export interface Messages {
+  readonly ends: Uint32Array;
+  /** For the rows that have no time of their own. NaN stands for the time of arrival. */
+  readonly times: Float64Array;
+  readonly tags?: MessageTags;
+}
+
+/** Tags that come from outside the messages' text. */
+export interface MessageTags {
+  readonly names: readonly string[];
+  /** Each has a value for every name; an empty one is none. */
+  readonly sets: readonly (readonly string[])[];
+  /** For each message, its place in `sets`. */
+  readonly setOf: Uint32Array;
+}
+
+export interface JsonShape {
+  /** The path of an array of records, or of one, in each message. They all get the keys around it too. */
+  readonly records?: string;
+  /** From a key's path to its column, or to null to drop it. */
+  readonly rename?: ReadonlyMap<string, string | null>;
+}
+
 /** Which of a JSON record's keys are what. */
-export interface JsonMapping {
+export interface JsonMapping extends JsonShape {
   readonly timeField?: string;
   /** `msg` is the message too. */
   readonly isLog?: boolean;

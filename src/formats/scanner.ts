@@ -13,11 +13,13 @@ export const MINUS = 0x2d;
 export const BACKSLASH = 0x5c;
 const DOT = 0x2e;
 const ZERO = 0x30;
+const NINE = 0x39;
 
 /** A mantissa of this many digits is exact, so one division by a power of ten rounds correctly. */
 const EXACT_DIGITS = 15;
 
-export const isDigit = (byte: number): boolean => (byte - ZERO) >>> 0 < 10;
+/** False, too, for what is read beyond the end of the bytes. */
+export const isDigit = (byte: number): boolean => byte >= ZERO && byte <= NINE;
 
 /** Thrown to give up on one record. */
 export class Malformed extends Error {

@@ -87,6 +87,11 @@ export class TableBuilder {
     stagedKey.length = 2;
   }
 
+  /** Whether the row that has been begun has a value of this name. */
+  has(text: string): boolean {
+    return this.#names.get(text)?.usedIn === this.#begun;
+  }
+
   /** An empty value is the same as none. */
   addTag(name: Name, offset: number, bytes: Uint8Array, start: number, end: number): void {
     this.#use(name, offset);

@@ -43,7 +43,7 @@ export interface Batch {
   readonly recordCount: number;
   /** The records that could not be decoded, ascending. */
   readonly badRecords: Uint32Array;
-  /** Why, for the first of them. */
+  /** Why: for each of them if they are messages, and otherwise for the first few. */
   readonly errors: readonly RecordError[];
   readonly warnings: readonly string[];
   /** No row took its time from the clock. */

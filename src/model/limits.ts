@@ -12,6 +12,10 @@ export const LIMITS = {
   /** A string in a log table, which no state ever holds two of. */
   logValueBytes: 3 * MB,
   jsonDepth: 32,
+  /** How many times larger a Kafka message may grow as its Avro is spelled out, or its envelope given to each record. */
+  expansion: 256,
+  /** A producer's batch of messages, after decompression. */
+  kafkaBatchBytes: 256 * MB,
   tagsPerTable: 128,
   fieldsPerTable: 4096,
   tables: 50_000,

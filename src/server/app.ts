@@ -1,9 +1,9 @@
 import Fastify, { type FastifyInstance, type FastifyReply } from 'fastify';
-import type { ConnectorStatus } from '../../connectors/connector.js';
 import type { Database } from '../database.js';
 import { asVarveError, messageOf, quoted, VarveError, type ErrorCode } from '../model/errors.js';
 import { LIMITS } from '../model/limits.js';
 import { BodyReader } from './body.js';
+import { METRICS_CONTENT_TYPE, metricsText } from './metrics.js';
 import { addQueryRoute } from './query-route.js';
 import { addWriteRoutes } from './write-routes.js';
 
@@ -28,11 +28,10 @@ const REQUEST_TIMEOUT_MS = 120_000;
 
 export interface AppOptions {
   readonly detectsRetries: boolean;
-  readonly connectors: () => ConnectorStatus[];
   readonly log: (message: string) => void;
 }
 
-export function createApp(database: Database, { detectsRetries, connectors, log }: AppOptions): FastifyInstance {
+export function createApp(database: Database, { detectsRetries, log }: AppOptions): FastifyInstance {
   function sendError(thrown: unknown, reply: FastifyReply): FastifyReply {
     const isRefusal = !(thrown instanceof VarveError) && ((thrown as { statusCode?: number }).statusCode ?? 500) < 500;
     const error = isRefusal ? new VarveError('bad_request', messageOf(thrown)) : asVarveError(thrown);
@@ -53,7 +52,7 @@ export function createApp(database: Database, { detectsRetries, connectors, log 
   app.addContentTypeParser('*', (_request, _payload, done) => done(null));
   app.setErrorHandler((error, _, reply) => sendError(error, reply));
   app.setNotFoundHandler(({ method, url }) => {
-    const routes = 'POST /write, /api/v2/write, /ingest/TABLE and /tql, and GET /health';
+    const routes = 'POST /write, /api/v2/write, /ingest/TABLE and /tql, and GET /health and /metrics';
     throw new VarveError(
       'not_found',
       `there is no route ${method} ${quoted(url.split('?')[0])}; the routes are ${routes}`,
@@ -64,9 +63,11 @@ export function createApp(database: Database, { detectsRetries, connectors, log 
   addWriteRoutes(app, database, bodies, detectsRetries);
   addQueryRoute(app, database, bodies);
   app.get('/ping', (_, reply) => reply.code(204).send());
+  app.get('/metrics', (_, reply) => reply.type(METRICS_CONTENT_TYPE).send(metricsText(database)));
   app.get('/health', (_, reply) => {
     const { failure } = database.shard;
-    const health = { runningQueries: database.runningQueries, connectors: connectors() };
+    const connectors = Array.from(database.connectors.values(), (connector) => connector.status());
+    const health = { runningQueries: database.runningQueries, connectors };
     return failure
       ? reply.code(503).send({ status: 'failed', error: failure.toJSON(), ...health })
       : { status: 'ok', ...health };

@@ -1,14 +1,15 @@
 import { readFile } from 'node:fs/promises';
-import { isNode, LineCounter, parseDocument } from 'yaml';
+import { isNode, LineCounter, parseDocument, visit } from 'yaml';
 import { z } from 'zod';
 import { kafkaConfig } from '../../connectors/kafka/config.js';
+import { firstProblem } from '../../connectors/settings.js';
 import { detectEncoding } from '../formats/text-encoding.js';
 import { errorAt, messageOf, VarveError } from '../model/errors.js';
 
 const count = z.coerce.number().int().positive().optional();
 
 const schema = z.strictObject({
-  connectors: z.array(z.discriminatedUnion('type', [kafkaConfig])).default([]),
+  connectors: z.array(kafkaConfig).default([]),
   settings: z
     .strictObject({
       workers: z.coerce.number().int().min(0).max(64).optional(),
@@ -61,12 +62,17 @@ export async function loadConfig(file: string, environment = process.env): Promi
   }
 
   const [syntaxError] = document.errors;
-  if (syntaxError) throw refusal(syntaxError.pos[0], syntaxError.message);
+  // What follows a colon is a quotation from the file, which may be of a secret.
+  if (syntaxError)
+    throw refusal(syntaxError.pos[0], syntaxError.message.replace(/(?<=\w): .*|(?<=escape sequence) .*/s, ''));
+  // An alias that is not there would be named in the error, and may be a password that starts with a star.
+  visit(document, {
+    Alias(_, alias) {
+      if (!alias.resolve(document)) throw refusal(alias.range?.[0] ?? 0, 'a value that starts with * needs quotes');
+    },
+  });
   const checked = schema.safeParse(expand(document.toJS() ?? {}, []));
   if (checked.success) return checked.data;
-  // A misspelt key also shows as a missing one, and is the more helpful of the two.
-  const issue = checked.error.issues.find(({ code }) => code === 'unrecognized_keys') ?? checked.error.issues[0];
-  throw issue.code === 'unrecognized_keys'
-    ? refusalAt([...issue.path, issue.keys[0]], 'there is no such setting')
-    : refusalAt(issue.path, issue.message);
+  const { path, cause } = firstProblem(checked.error);
+  throw refusalAt(path, cause);
 }

@@ -1,5 +1,4 @@
 import type { AddressInfo } from 'node:net';
-import type { Connector } from '../../connectors/connector.js';
 import { Database } from '../database.js';
 import { messageOf, VarveError } from '../model/errors.js';
 import { createApp } from './app.js';
@@ -13,7 +12,7 @@ export interface ServeOptions {
   readonly data: string;
   readonly host: string;
   readonly port: number;
-  readonly config?: Config;
+  readonly config: Partial<Config>;
   readonly log: (message: string) => void;
 }
 
@@ -24,23 +23,20 @@ export interface Server {
 }
 
 export async function serve({ data, host, port, config, log }: ServeOptions): Promise<Server> {
-  const database = await Database.open(data, { ...config?.settings, onWarning: log });
-  const connectors: Connector[] = [];
-  const app = createApp(database, {
-    detectsRetries: config?.settings.detectRetries ?? true,
-    connectors: () => connectors.map((connector) => connector.status()),
-    log,
-  });
+  const database = await Database.open(data, { ...config.settings, onWarning: log });
+  const app = createApp(database, { detectsRetries: config.settings?.detectRetries ?? true, log });
   try {
-    await app.listen({ host, port });
+    await app.listen({ host, port }).catch((error: unknown) => {
+      throw new VarveError('bad_request', `cannot listen on ${host}:${port}: ${messageOf(error)}`);
+    });
+    for (const connector of config.connectors ?? []) {
+      // Loaded only now, since the Kafka client is large.
+      const { startSink } = await import('../../connectors/kafka/start.js');
+      startSink(connector, database);
+    }
   } catch (error) {
-    await database.close();
-    throw new VarveError('bad_request', `cannot listen on ${host}:${port}: ${messageOf(error)}`);
-  }
-  for (const connector of config?.connectors ?? []) {
-    // Loaded only now, since the Kafka client is large.
-    const { KafkaSink } = await import('../../connectors/kafka/sink.js');
-    connectors.push(new KafkaSink(connector, database, log));
+    await app.close().finally(() => database.close());
+    throw error;
   }
   return {
     url: `http://${host.includes(':') ? `[${host}]` : host}:${(app.server.address() as AddressInfo).port}`,
@@ -48,7 +44,7 @@ export async function serve({ data, host, port, config, log }: ServeOptions): Pr
       const deadline = setTimeout(() => app.server.closeAllConnections(), DRAIN_MS);
       // A kept-alive connection whose request ends now would otherwise be waited for.
       const closingIdle = setInterval(() => app.server.closeIdleConnections(), IDLE_CHECK_MS);
-      await Promise.all([app.close(), ...connectors.map((connector) => connector.stop())]);
+      await Promise.all([app.close(), ...Array.from(database.connectors.values(), (connector) => connector.stop())]);
       clearTimeout(deadline);
       clearInterval(closingIdle);
       await database.close();

@@ -9,6 +9,10 @@ export interface SourcePosition {
   /** Of the last stored record. */
   readonly offset: number;
   readonly updatedUs: number;
+  /** The term of the queue's leader that took that record, by which the queue can tell that it has lost it since. */
+  readonly epoch?: number;
+  /** Offsets that the queue discarded before they were read. */
+  readonly missed?: number;
 }
 
 /** A body that was stored without offsets, remembered so that its retry can be told. */
@@ -37,7 +41,8 @@ export interface Change {
   /** New or changed tables, whole. */
   readonly schemas?: readonly TableSchema[];
   readonly dropped?: TableSchema;
-  readonly source?: SourcePosition;
+  readonly sources?: readonly SourcePosition[];
+  readonly connector?: { readonly name: string; readonly isPaused: boolean };
   readonly fingerprint?: Fingerprint;
   /** Log lines that were given sequence numbers. */
   readonly lines?: number;

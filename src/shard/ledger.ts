@@ -13,6 +13,7 @@ export interface LedgerJson {
   readonly tables: readonly TableSchema[];
   readonly sources: readonly SourcePosition[];
   readonly fingerprints: readonly Fingerprint[];
+  readonly pausedConnectors: readonly string[];
 }
 
 /** No name holds a control character. */
@@ -31,6 +32,8 @@ export class Ledger {
   nextSequence = 0;
   tableCount = 0;
   sourceCount = 0;
+  /** Not for a draft. */
+  readonly pausedConnectors = new Set<string>();
   #nextTableId = 1;
   readonly #base: Ledger | null;
   /** In a draft, null hides a table of the base. */
@@ -52,8 +55,8 @@ export class Ledger {
 
   static fromJson(json: LedgerJson): Ledger {
     const ledger = new Ledger();
-    ledger.apply({ schemas: json.tables });
-    for (const source of json.sources) ledger.apply({ source });
+    ledger.apply({ schemas: json.tables, sources: json.sources });
+    for (const name of json.pausedConnectors) ledger.pausedConnectors.add(name);
     for (const fingerprint of json.fingerprints) ledger.apply({ fingerprint });
     ledger.version = json.version;
     ledger.#nextTableId = json.nextTableId;
@@ -69,6 +72,7 @@ export class Ledger {
       tables: this.tables(),
       sources: this.sources(),
       fingerprints: [...this.#fingerprints.values()],
+      pausedConnectors: [...this.pausedConnectors],
     };
   }
 
@@ -120,15 +124,16 @@ export class Ledger {
     return inherited && this.#dropped.some((table) => names(inherited, table)) ? undefined : inherited;
   }
 
-  apply({ schemas = [], dropped, source, fingerprint, lines = 0 }: Change): void {
+  apply({ schemas = [], dropped, sources = [], connector, fingerprint, lines = 0 }: Change): void {
     this.nextSequence += lines;
     this.version++;
     for (const table of schemas) this.#putTable(table);
     if (dropped) this.#dropTable(dropped);
-    if (source) {
+    for (const source of sources) {
       if (!this.source(source.namespace, source.name)) this.sourceCount++;
       this.#sources.set(keyOf(source.namespace, source.name), source);
     }
+    if (connector) this.pausedConnectors[connector.isPaused ? 'add' : 'delete'](connector.name);
     if (fingerprint) this.#remember(fingerprint);
   }
 

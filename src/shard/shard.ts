@@ -1,4 +1,5 @@
 import { sumOf } from '../codec/arrays.js';
+import type { RecordError } from '../model/batch.js';
 import { messageOf, type VarveError } from '../model/errors.js';
 import type { TableSchema } from '../model/schema.js';
 import type { SeriesIndex } from '../series/series-index.js';
@@ -7,6 +8,7 @@ import { admit, type Receipt, type Write } from './admission.js';
 import type { Change } from './commit.js';
 import { Committer } from './committer.js';
 import { Compactor } from './compactor.js';
+import { admitDelivery, type Delivery } from './delivery.js';
 import { FileStore } from './file-store.js';
 import { Flusher } from './flusher.js';
 import { Fuse } from './fuse.js';
@@ -14,6 +16,7 @@ import type { Ledger } from './ledger.js';
 import type { LiveState } from './live-state.js';
 import { recover, type Recovered } from './recovery.js';
 import type { ShardEnvironment } from './settings.js';
+import type { SeriesBudget } from './sifter.js';
 import type { WalWriter } from './wal-writer.js';
 
 const TICK_MS = 1000;
@@ -83,19 +86,23 @@ export class Shard {
   }
 
   write(write: Write): Promise<Receipt> {
-    const { clock, settings } = this.#environment;
-    const state = this.#state;
-    return this.#committer.commit((ledger) => {
-      const budget = {
-        limit: settings.maxSeries,
-        used: state.seriesCount,
-        indexOf: (id: number) => state.series.get(id),
-      };
-      return admit(write, ledger, budget, clock.nowUs());
-    });
+    return this.#committer.commit((ledger) =>
+      admit(write, ledger, this.#seriesBudget(), this.#environment.clock.nowUs()),
+    );
   }
 
-  /** Commits a change to the tables, in its turn among the writes. */
+  deliver(delivery: Delivery): Promise<readonly RecordError[]> {
+    return this.#committer.commit((ledger) =>
+      admitDelivery(delivery, ledger, this.#seriesBudget(), this.#environment.clock.nowUs()),
+    );
+  }
+
+  #seriesBudget(): SeriesBudget {
+    const { series, seriesCount } = this.#state;
+    return { limit: this.#environment.settings.maxSeries, used: seriesCount, indexOf: (id) => series.get(id) };
+  }
+
+  /** Commits a change to the tables or connectors, in its turn among the writes. */
   alter(decide: (ledger: Ledger) => Change | null): Promise<void> {
     return this.#committer.commit((ledger) => ({ change: decide(ledger), result: undefined }));
   }

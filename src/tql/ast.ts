@@ -95,12 +95,23 @@ export type Definition =
   | Node<'tune', { table: Name; settings: readonly Setting[] }>;
 
 export type Show =
-  | Node<'show', { subject: 'tables' | 'namespaces' | 'sources' | 'storage' | 'version' | 'cardinality' }>
+  | Node<
+      'show',
+      { subject: 'tables' | 'namespaces' | 'sources' | 'storage' | 'version' | 'cardinality' | 'connectors' }
+    >
   | Node<'showColumns', { table: Name }>
   | Node<'showTagValues', { table: Name; tag: Name }>;
 
+export type ConnectorCommand = Node<'connector', { action: 'pause' | 'resume'; connector: Expression }>;
+
 export type Statement =
-  Select | Definition | Show | Node<'explain', { analyzes: boolean; select: Select }> | Node<'flush'> | Node<'compact'>;
+  | Select
+  | ConnectorCommand
+  | Definition
+  | Show
+  | Node<'explain', { analyzes: boolean; select: Select }>
+  | Node<'flush'>
+  | Node<'compact'>;
 
 export function childrenOf(expression: Expression): readonly Expression[] {
   switch (expression.kind) {

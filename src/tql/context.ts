@@ -1,4 +1,5 @@
 import type { Clock } from '../io/clock.js';
+import type { Connector } from '../model/connector.js';
 import { grouped, VarveError } from '../model/errors.js';
 import type { TableSchema } from '../model/schema.js';
 import type { Shard } from '../shard/shard.js';
@@ -21,6 +22,7 @@ export interface MemoryBudget {
 
 export interface QueryRequest {
   readonly shard: Shard;
+  readonly connectors: ReadonlyMap<string, Connector>;
   readonly clock: Clock;
   readonly memory: MemoryBudget;
   readonly namespace: string;
@@ -105,6 +107,10 @@ export class QueryContext {
 
   releaseMemory(): void {
     this.hold(-this.#heldBytes);
+  }
+
+  connectors(): [name: string, connector: Connector][] {
+    return [...this.#request.connectors].filter(([, connector]) => connector.status().namespace === this.namespace);
   }
 
   tables(): TableSchema[] {

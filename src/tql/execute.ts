@@ -1,5 +1,6 @@
 import { formatTime } from '../model/time.js';
 import type { Statement } from './ast.js';
+import { commandConnector } from './connectors.js';
 import { QueryContext, type QueryRequest } from './context.js';
 import { runDefinition } from './define.js';
 import { parse } from './parse.js';
@@ -51,6 +52,9 @@ async function run(statement: Statement, context: QueryContext): Promise<Relatio
     case 'showColumns':
     case 'showTagValues':
       return runShow(statement, context);
+    case 'connector':
+      await commandConnector(statement, context);
+      return relation({}, []);
     case 'flush':
     case 'compact':
       await context.shard[statement.kind]();

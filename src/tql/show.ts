@@ -5,6 +5,7 @@ import { formatDuration } from '../model/time.js';
 import { NO_VALUE } from '../series/tag-index.js';
 import type { Snapshot } from '../shard/shard.js';
 import type { Name, Show } from './ast.js';
+import { showConnectors } from './connectors.js';
 import type { QueryContext } from './context.js';
 import { relation, type Relation, type Value } from './result.js';
 import { ascending, compareBy, sortPaced } from './select/ordering.js';
@@ -88,6 +89,7 @@ function cardinality(context: QueryContext): Relation {
 const SUBJECTS: Readonly<Record<Extract<Show, { kind: 'show' }>['subject'], (context: QueryContext) => Relation>> = {
   storage,
   cardinality,
+  connectors: showConnectors,
   version: ({ shard }) => relation({ version: 'number' }, [[shard.ledger.version]]),
   namespaces: ({ shard }) =>
     relation(
@@ -108,10 +110,10 @@ const SUBJECTS: Readonly<Record<Extract<Show, { kind: 'show' }>['subject'], (con
     ),
   sources: ({ shard, namespace }) =>
     relation(
-      { source: 'string', offset: 'number', updated: 'time' },
+      { source: 'string', offset: 'number', updated: 'time', missed: 'number' },
       shard.ledger
         .sources()
         .filter((source) => source.namespace === namespace)
-        .map(({ name, offset, updatedUs }) => [name, offset, updatedUs]),
+        .map(({ name, offset, updatedUs, missed = 0 }) => [name, offset, updatedUs, missed]),
     ),
 };

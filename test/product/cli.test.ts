@@ -102,6 +102,17 @@ test.each([
     'connectors:\n  - { type: kafka, topics: [t], brokers: ["${VARVE_UNSET}"] }',
     'line 2, column 43: connectors[0].brokers[0]: the environment variable VARVE_UNSET is not set',
   ],
+  [
+    'connectors:\n  - { brokers: [localhost], topics: t }',
+    'line 2, column 17: connectors[0].brokers[0]: expected host:port',
+  ],
+  ['connectors:\n  - { brokers: "a:1" }', 'line 2, column 5: connectors[0].topics: give topics or a topicPattern'],
+  [
+    'connectors:\n  - { brokers: "a:1", topics: t, format: avro }',
+    'line 2, column 42: connectors[0].format: avro needs a schemaRegistry',
+  ],
+  ['sasl: { password: *horse }', 'line 1, column 19: a value that starts with * needs quotes'],
+  ['sasl: { password: "a\\horse" }', 'line 1, column 21: Invalid escape sequence\n'],
   ['settings:\n  cacheBytes: -1', 'line 2, column 15: settings.cacheBytes: Too small'],
   ['a: [', 'line 1, column 5: '],
 ])('a bad config stops the server at the start: %j', async (config, message) => {

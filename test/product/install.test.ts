@@ -2,6 +2,7 @@ import { execFileSync } from 'node:child_process';
 import { cpSync, existsSync, mkdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
+import { freeAddress } from '../support/kafka.js';
 import { ROOT } from '../support/paths.js';
 import { runToEnd } from '../support/processes.js';
 import { temporaryFolder } from '../support/temporary.js';
@@ -12,9 +13,11 @@ const INSTALL_MS = 400_000;
 const PROGRAM = `
 import { open } from 'varvedb';
 import { connect } from 'varvedb/client';
-const db = await open('./data');
+import { consumeKafka } from 'varvedb/kafka';
+const db = await open('./data', { onWarning() {} });
 await db.write('m', Array.from({ length: 5000 }, (_, time) => ({ time, fields: { v: 1 } })), { source: 'app', offset: 0 });
-console.log((await db.query('select sum(v) from m')).rows[0][0], typeof connect);
+const sink = consumeKafka(db, { brokers: process.argv[1], topics: ['t'] });
+console.log((await db.query('select sum(v) from m')).rows[0][0], typeof connect, sink.status().name);
 await db.close();`;
 
 /** What a user's npm sees: none of the settings that `npm test` hands down. */
@@ -45,7 +48,9 @@ async function expectWorking(spec) {
   mkdirSync(app);
   writeFileSync(join(app, 'package.json'), '{}');
   await succeed(app, 'npm', 'install', '--prefer-offline', spec);
-  expect(await succeed(app, process.execPath, '--input-type=module', '--eval', PROGRAM)).toBe('5000 function\n');
+  expect(await succeed(app, process.execPath, '--input-type=module', '--eval', PROGRAM, await freeAddress())).toBe(
+    '5000 function t\n',
+  );
   const command = join(app, 'node_modules/.bin/varve');
   expect(await succeed(app, command, 'query', '--data', 'data', '--format', 'csv', 'select count(*) as n from m')).toBe(
     'n\n5000\n',

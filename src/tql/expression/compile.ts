@@ -147,6 +147,12 @@ export function constantNumber(
   throw badQuery(node, `${what} must be a number${range}`);
 }
 
+export function constantText(node: Expression, environment: Environment, what: string): string {
+  const value = expectType(node, compileConstant(node, environment), 'string').evaluate(0);
+  if (typeof value === 'string') return value;
+  throw badQuery(node, `${what} must be a string`);
+}
+
 function parameter(node: Expression & { name: string }, { context: { parameters } }: Environment): unknown {
   if (Object.hasOwn(parameters, node.name)) return parameters[node.name];
   throw unknownName('bad_query', 'parameter', node, Object.keys(parameters));

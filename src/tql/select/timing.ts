@@ -17,7 +17,7 @@ import type { TimeBounds, TimeRange } from '../../model/time.js';
 import type { Snapshot } from '../../shard/shard.js';
 import type { Expression } from '../ast.js';
 import type { QueryContext } from '../context.js';
-import { compileConstant } from '../expression/compile.js';
+import { compileConstant, constantText } from '../expression/compile.js';
 import { asTime, badQuery, expectType, type Environment } from '../expression/compiled.js';
 import { printDuration } from '../print.js';
 import { closest } from '../suggest.js';
@@ -31,8 +31,7 @@ const MAX_DURATION_US = 36_600 * DAY;
 
 export function planZone({ timezone }: Clauses, context: QueryContext): Zone {
   if (!timezone) return UTC;
-  const name = expectType(timezone.zone, compileConstant(timezone.zone, { context, zone: UTC }), 'string').evaluate(0);
-  const text = typeof name === 'string' ? name.slice(0, 100) : '';
+  const text = constantText(timezone.zone, { context, zone: UTC }, 'the time zone').slice(0, 100);
   const zone = findZone(text);
   if (zone) return zone;
   const meant = closest(text, Intl.supportedValuesOf('timeZone'));

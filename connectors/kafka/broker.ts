@@ -1,0 +1,96 @@
+/** All that the sink knows of a Kafka client: a connection to one broker. Routing and retrying are the sink's own. */
+
+export interface Topic {
+  readonly name: string;
+  /** A topic that is made again gets a new one. Null before Kafka 2.8. */
+  readonly id: string | null;
+}
+
+export interface Partition {
+  readonly topic: Topic;
+  readonly index: number;
+  /** As host:port; null while it has none. */
+  readonly leader: string | null;
+  readonly leaderEpoch: number;
+}
+
+export interface Layout {
+  readonly clusterId: string;
+  readonly brokers: readonly string[];
+  readonly partitions: readonly Partition[];
+  /** By topic, why one that was asked for is not among the partitions. */
+  readonly refusals: ReadonlyMap<string, string>;
+}
+
+export interface Wanted {
+  readonly partition: Partition;
+  readonly offset: number;
+  /** Of the message before `offset`, if that is known. */
+  readonly epoch?: number;
+}
+
+export interface AbortedTransaction {
+  readonly producerId: bigint;
+  readonly firstOffset: number;
+}
+
+export type Fetched =
+  | {
+      readonly kind: 'records';
+      /** Record batches as the log holds them. The last may be cut short. */
+      readonly bytes: Buffer;
+      readonly aborted: readonly AbortedTransaction[];
+      /** Where the log ends, or else its oldest open transaction starts. */
+      readonly endOffset: number;
+    }
+  | { readonly kind: 'outOfRange' | 'throttled' }
+  /** From this offset on, the log no longer holds what was read from it. */
+  | { readonly kind: 'diverged'; readonly offset: number; readonly epoch: number }
+  | { readonly kind: 'refused'; readonly cause: string };
+
+export interface Message {
+  readonly key: Buffer | null;
+  readonly value: Buffer | null;
+  readonly headers: readonly (readonly [name: string, value: Buffer | null])[];
+}
+
+/** A place in a consumer group, until its next rebalance. */
+export interface Seat {
+  /** By topic. */
+  readonly assigned: ReadonlyMap<string, readonly number[]>;
+  readonly members: readonly { readonly clientId: string; readonly host: string; readonly topics: readonly string[] }[];
+  /** False once the group wants its members to join again. */
+  heartbeat(): Promise<boolean>;
+  commit(offsets: readonly Wanted[]): Promise<void>;
+}
+
+/** The broker answered, and said no. Any other error leaves a connection useless. */
+export class Refusal extends Error {
+  /** The protocol's name for it. */
+  readonly code: string;
+
+  constructor(code: string, message: string) {
+    super(message);
+    this.code = code;
+  }
+}
+
+export interface Broker {
+  /** With null, of every topic but Kafka's own. */
+  describe(topics: readonly string[] | null): Promise<Layout>;
+  /** Committed records only. Waits a moment if there are none. The answers are in the order of `wanted`. */
+  fetch(wanted: readonly Wanted[]): Promise<Fetched[]>;
+  offsets(partitions: readonly Partition[], edge: 'first' | 'end'): Promise<number[]>;
+  produce(partition: Partition, messages: readonly Message[]): Promise<void>;
+  findCoordinator(group: string): Promise<string>;
+  /** Only on the coordinator. Joining again keeps the member's identity. */
+  join(group: string, topics: readonly string[], sessionTimeoutMs: number): Promise<Seat>;
+  leave(): Promise<void>;
+  /** Whatever is under way fails. */
+  close(): void;
+}
+
+/** Aborting `signal` closes the connection. */
+export type Connect = (address: string, signal: AbortSignal) => Promise<Broker>;
+
+export const placeOf = ({ topic, index }: Partition): string => `${topic.name} partition ${index}`;

@@ -1,0 +1,104 @@
+import { filterBatch } from '../model/batch-filter.js';
+import type { RecordError, TableBatch } from '../model/batch.js';
+import { errorAt, grouped, quoted, VarveError } from '../model/errors.js';
+import { LIMITS } from '../model/limits.js';
+import { rowCount } from '../model/rows.js';
+import type { TableKind, TableSchema } from '../model/schema.js';
+import type { SeriesIndex } from '../series/series-index.js';
+import { bindBatch, withSequence } from './binding.js';
+import type { Change, TableWrite } from './commit.js';
+import { keyConflicts, schemaConflicts, type Conflict, type Conflicts } from './conflicts.js';
+import type { Ledger } from './ledger.js';
+
+export interface SeriesBudget {
+  readonly limit: number;
+  readonly used: number;
+  indexOf(table: number): SeriesIndex | undefined;
+}
+
+/** Takes a write's tables one by one, setting aside the rows that conflict with a schema or a limit. */
+export class Sifter {
+  readonly errors: RecordError[] = [];
+  written = 0;
+  rejected = 0;
+  readonly #schemas: TableSchema[] = [];
+  readonly #writes: TableWrite[] = [];
+  readonly #namespace: string;
+  readonly #listedErrors: number;
+  readonly #ledger: Ledger;
+  readonly #series: SeriesBudget;
+  #lines = 0;
+  #newTables = 0;
+  #newSeries = 0;
+
+  constructor(namespace: string, ledger: Ledger, series: SeriesBudget, listedErrors: number) {
+    this.#namespace = namespace;
+    this.#listedErrors = listedErrors;
+    this.#ledger = ledger;
+    this.#series = series;
+  }
+
+  get change(): Change {
+    return { schemas: this.#schemas, writes: this.#writes, lines: this.#lines };
+  }
+
+  /** Each table at most once. With no `kind` it may be of either, and a new one is a metric table. */
+  take(given: TableBatch, kind: TableKind | undefined, limitsSeries = true): void {
+    const namespace = this.#namespace;
+    const known = this.#ledger.table(namespace, given.table);
+    const before = known ?? this.#ledger.newTable(namespace, given.table, kind ?? 'metric', this.#newTables);
+    if (before.kind !== (kind ?? before.kind)) {
+      throw new VarveError(
+        'type_conflict',
+        `${quoted(before.name)} is a ${before.kind} table, and this write is for a ${kind} table`,
+      );
+    }
+    let batch = given;
+    if (!known && this.#ledger.tableCount + this.#newTables >= LIMITS.tables) {
+      const cause = `table ${quoted(batch.table)} would be one more than the ${grouped(LIMITS.tables)} allowed`;
+      batch = this.#reject(
+        batch,
+        new Map(Array.from(batch.records, (_, row) => [row, { code: 'limit_exceeded', cause }])),
+      );
+    }
+    batch = this.#reject(batch, schemaConflicts(batch, before, false));
+    batch = this.#reject(batch, schemaConflicts(batch, before, true));
+    if (limitsSeries) batch = this.#reject(batch, this.#excessSeries(batch, before));
+    if (rowCount(batch.rows) === 0) return;
+
+    const { table, write } = bindBatch(batch, before);
+    if (!known) this.#newTables++;
+    if (table !== known) this.#schemas.push(table);
+    this.#writes.push(table.kind === 'log' ? withSequence(write, this.#ledger.nextSequence + this.#lines) : write);
+    if (table.kind === 'log') this.#lines += rowCount(write.rows);
+    this.written += rowCount(write.rows);
+  }
+
+  #excessSeries(batch: TableBatch, table: TableSchema): Conflicts {
+    const { limit, used } = this.#series;
+    // Far from the limit, counting every row as a new series saves looking them up twice.
+    if (used + this.#newSeries + rowCount(batch.rows) <= limit / 2) return new Map();
+    const ids = this.#series.indexOf(table.id)?.find(batch.keys, bindBatch(batch, table).write.tagPlaces);
+    const cause = `a new series of table ${quoted(table.name)} would exceed the limit of ${grouped(limit)}; a tag with ever new values should be a field`;
+    const byKey = new Map<number, Conflict>();
+    for (const key of new Set(batch.rows.series)) {
+      if (ids && ids[key] >= 0) continue;
+      if (used + this.#newSeries < limit) this.#newSeries++;
+      else byKey.set(key, { code: 'limit_exceeded', cause });
+    }
+    return keyConflicts(batch, byKey);
+  }
+
+  #reject(batch: TableBatch, conflicts: Conflicts): TableBatch {
+    if (conflicts.size === 0) return batch;
+    this.rejected += conflicts.size;
+    for (const row of Uint32Array.from(conflicts.keys()).sort().subarray(0, this.#listedErrors)) {
+      const { code, cause, firstUse } = conflicts.get(row) as Conflict;
+      const [record, line] = [batch.records[row], batch.lines[row]];
+      // Only a name's first use knows its column.
+      const at = firstUse?.record === record && firstUse.at.line >= line ? firstUse.at : { line };
+      this.errors.push({ ...errorAt(code, at, cause).toJSON(), record });
+    }
+    return filterBatch(batch, (row) => !conflicts.has(row));
+  }
+}

@@ -1,0 +1,42 @@
+/** show connectors, pause connector and resume connector. */
+import type { ConnectorCommand } from './ast.js';
+import type { QueryContext } from './context.js';
+import { constantText } from './expression/compile.js';
+import { relation, type Relation } from './result.js';
+import { unknownName } from './suggest.js';
+import { UTC } from './time/zone.js';
+
+/** A row a partition, or one with no partition for a connector that has found none. */
+export function showConnectors(context: QueryContext): Relation {
+  const numbers = [
+    'partition',
+    'offset',
+    'lag',
+    'rate',
+    'written',
+    'duplicates',
+    'dead_letters',
+    'tombstones',
+    'missed',
+  ];
+  const rows = context.connectors().flatMap(([name, connector]) => {
+    const { state, error, warning, partitions, ...totals } = connector.status();
+    const shown = partitions.length > 0 ? partitions : [{ ...totals, topic: null, partition: null, offset: null }];
+    return shown.map(
+      ({ topic, partition, offset, lag, rate, written, duplicates, deadLetters, tombstones, missed }) => {
+        const counts = [partition, offset, lag, rate, written, duplicates, deadLetters, tombstones, missed];
+        return [name, state, topic, ...counts, error ?? warning ?? null];
+      },
+    );
+  });
+  const counted = Object.fromEntries(numbers.map((name) => [name, 'number' as const]));
+  return relation({ connector: 'string', state: 'string', topic: 'string', ...counted, error: 'string' }, rows);
+}
+
+export function commandConnector({ action, connector: given }: ConnectorCommand, context: QueryContext): Promise<void> {
+  const name = given.kind === 'name' ? given.name : constantText(given, { context, zone: UTC }, "the connector's name");
+  const connectors = new Map(context.connectors());
+  const connector = connectors.get(name);
+  if (!connector) throw unknownName('not_found', 'connector', { at: given.at, name }, [...connectors.keys()]);
+  return connector[action]();
+}
