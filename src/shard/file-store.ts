@@ -82,7 +82,7 @@ export class FileStore {
         merges.length > 0
           ? await this.#fuse.guard(() => this.#environment.runJob({ file: id, merges, cancelled }))
           : null;
-      if (added) await this.#fileOf(added).verify(added.sizeBytes <= this.#cache.capacityBytes / 2);
+      if (added) await this.#fileOf(added).verify(added.sizeBytes <= this.#cache.unreadCapacityBytes);
       await this.#edits.run(() => this.#fuse.guard(() => this.#publish({ ...edit, added })));
     } catch (error) {
       // After a failed sync, the manifest on disk may be the one that names the file.

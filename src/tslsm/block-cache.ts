@@ -1,37 +1,69 @@
 /** Roughly what an entry costs beyond its contents. */
 const ENTRY_BYTES = 200;
+const UNREAD_SHARE = 1 / 4;
 
-/** Verified extents and parsed directories of table files, within a byte budget. The least recently used go first. */
-export class BlockCache {
-  readonly capacityBytes: number;
+interface Entry {
+  readonly value: unknown;
+  readonly sizeBytes: number;
+}
+
+/** Entries in the order they came. */
+class Queue {
+  readonly entries = new Map<string, Entry>();
   sizeBytes = 0;
-  readonly #entries = new Map<string, { readonly value: unknown; readonly sizeBytes: number }>();
 
-  constructor(capacityBytes: number) {
-    this.capacityBytes = capacityBytes;
+  add(key: string, entry: Entry): void {
+    this.take(key);
+    this.entries.set(key, entry);
+    this.sizeBytes += entry.sizeBytes;
   }
 
-  get<T>(key: string): T | undefined {
-    const entry = this.#entries.get(key);
-    if (!entry) return undefined;
-    this.#entries.delete(key);
-    this.#entries.set(key, entry);
-    return entry.value as T;
-  }
-
-  set(key: string, value: unknown, valueBytes: number): void {
-    if (this.#entries.has(key) || valueBytes + ENTRY_BYTES > this.capacityBytes) return;
-    this.#entries.set(key, { value, sizeBytes: valueBytes + ENTRY_BYTES });
-    this.sizeBytes += valueBytes + ENTRY_BYTES;
-    if (this.sizeBytes > this.capacityBytes) this.#evict();
+  take(key: string): Entry | undefined {
+    const entry = this.entries.get(key);
+    if (entry && this.entries.delete(key)) this.sizeBytes -= entry.sizeBytes;
+    return entry;
   }
 
   /** Frees an eighth at once: finding the oldest entry of a Map means stepping over those deleted before it. */
-  #evict(): void {
-    for (const [key, { sizeBytes }] of this.#entries) {
-      if (this.sizeBytes <= (this.capacityBytes * 7) / 8) return;
-      this.#entries.delete(key);
-      this.sizeBytes -= sizeBytes;
+  fit(capacityBytes: number): void {
+    if (this.sizeBytes <= capacityBytes) return;
+    for (const key of this.entries.keys()) {
+      if (this.sizeBytes <= (capacityBytes * 7) / 8) return;
+      this.take(key);
     }
+  }
+}
+
+/**
+ * Verified extents and parsed directories of table files, within a byte budget. The least recently used go first.
+ * What was just written and has not been read gets only a share, so heavy ingest cannot push out what queries use.
+ */
+export class BlockCache {
+  readonly unreadCapacityBytes: number;
+  readonly #capacityBytes: number;
+  readonly #used = new Queue();
+  readonly #unread = new Queue();
+
+  constructor(capacityBytes: number) {
+    this.#capacityBytes = capacityBytes;
+    this.unreadCapacityBytes = capacityBytes * UNREAD_SHARE;
+  }
+
+  get sizeBytes(): number {
+    return this.#used.sizeBytes + this.#unread.sizeBytes;
+  }
+
+  get<T>(key: string): T | undefined {
+    const entry = this.#used.entries.get(key) ?? this.#unread.take(key);
+    if (entry) this.#used.add(key, entry);
+    return entry?.value as T | undefined;
+  }
+
+  set(key: string, value: unknown, valueBytes: number, isUnread = false): void {
+    const sizeBytes = valueBytes + ENTRY_BYTES;
+    if (sizeBytes > this.#capacityBytes) return;
+    (isUnread ? this.#unread : this.#used).add(key, { value, sizeBytes });
+    this.#unread.fit(this.unreadCapacityBytes);
+    this.#used.fit(this.#capacityBytes - this.#unread.sizeBytes);
   }
 }

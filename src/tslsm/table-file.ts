@@ -78,17 +78,17 @@ export class TableFile {
   async verify(warms: boolean): Promise<void> {
     const { extents, directories } = await this.#readFooter();
     this.#directories = directories;
-    await this.#load(extents, (extent, bytes) => warms && this.#remember(extent, bytes));
+    await this.#load(extents, (extent, bytes) => warms && this.#remember(extent, bytes, true));
   }
 
   #keyOf(extent: Extent): string {
     return `${this.id}:${extent.offset}`;
   }
 
-  #remember(extent: Extent, bytes: Uint8Array): Uint8Array {
+  #remember(extent: Extent, bytes: Uint8Array, isUnread = false): Uint8Array {
     // A copy, so that the cache holds no more than it counts.
     const copy = bytes.slice();
-    this.#cache.set(this.#keyOf(extent), copy, copy.length);
+    this.#cache.set(this.#keyOf(extent), copy, copy.length, isUnread);
     return copy;
   }
 

@@ -1,5 +1,6 @@
 /** Flush and compaction are one job: merge some sorted inputs for each table into one new file. It runs in a worker. */
 import { extremes, groupBy, sequence, sumOf } from '../codec/arrays.js';
+import type { Scratch } from '../codec/scratch.js';
 import type { Folder } from '../io/folder.js';
 import { VarveError } from '../model/errors.js';
 import { takeRows } from '../model/rows-take.js';
@@ -42,11 +43,12 @@ export type JobRunner = (job: WriteJob) => Promise<FileSummary>;
 export const inputRows = ({ input }: Merge): number =>
   'pages' in input ? sumOf(input.pages, rowCount) : sumOf(input.sections, ({ section }) => section.rows);
 
-/** Writes and syncs the file. What a failed job leaves behind is for its caller to remove. */
+/** Writes and syncs the file. What a failed job leaves behind is for its caller to remove. A caller that runs one job at a time may lend `scratch` for a flush's sorted rows. */
 export async function runWriteJob(
   job: WriteJob,
   folder: Folder,
   newLogIndexer: () => BlockIndexer,
+  scratch?: Scratch,
 ): Promise<FileSummary> {
   const output = await folder.append(tableFileName(job.file), 0);
   try {
@@ -58,7 +60,7 @@ export async function runWriteJob(
       const newWriter = (): SectionWriter =>
         new SectionWriter(file, table, policy, table.kind === 'log' ? newLogIndexer() : null);
       const writers = new Map<number, SectionWriter>();
-      for await (const rows of mergedRows(merge, folder)) {
+      for await (const rows of mergedRows(merge, folder, scratch)) {
         if (Atomics.load(job.cancelled, 0)) throw new VarveError('cancelled', 'the database is closing');
         for (const [partition, part] of splitByPartition(rows, merge.partitionUs)) {
           if (!writers.has(partition)) writers.set(partition, newWriter());
@@ -75,10 +77,10 @@ export async function runWriteJob(
   }
 }
 
-async function* mergedRows({ table, input }: Merge, folder: Folder): AsyncGenerator<Rows, void> {
+async function* mergedRows({ table, input }: Merge, folder: Folder, scratch?: Scratch): AsyncGenerator<Rows, void> {
   const isFolded = table.resolutionUs > 0;
   if ('pages' in input) {
-    const rows = sortRows(input.pages);
+    const rows = sortRows(input.pages, scratch?.reset());
     yield isFolded ? foldRows(rows, table, false) : rows;
     return;
   }

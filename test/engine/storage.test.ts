@@ -133,6 +133,17 @@ test('fresh data is read from the cache, and cold data in few ranges', async () 
   expect(await readsOf(cold, 'select max(f3) from m')).toBe(0);
 });
 
+test('what is written and never read takes a quarter of the cache, and pushes out nothing that is used', () => {
+  const cache = new BlockCache(20_000);
+  cache.set('used', 1, 800);
+  for (let key = 0; key < 100; key++) {
+    cache.set(`${key}`, key, 800, true);
+    if (key === 50) cache.get('50');
+  }
+  expect(cache.sizeBytes).toBeLessThanOrEqual(2000 + 5000);
+  expect(['used', '49', '50', '99'].map((key) => cache.get(key))).toEqual([1, undefined, 50, 99]);
+});
+
 test('the cache keeps within its budget, and keeps what is used', () => {
   const cache = new BlockCache(10_000);
   for (let key = 0; key < 100; key++) {
