@@ -11,6 +11,8 @@ import { BATCH_MESSAGES, openProducer, requestBatches } from './workloads/kafka.
 
 const PARTITIONS = 4;
 const POLL_MS = 10;
+/** A new server starts its threads and compiles its code during these. */
+const COLD_SECONDS = 2;
 const LONGEST_DRAIN_MS = 600_000;
 
 const perSecond = (rate) => `${Math.round(rate / 1000)}k/s`;
@@ -63,17 +65,19 @@ async function checkCount(varve, count) {
   if (found !== count) throw new Error(`Varve has ${found} of ${count} requests`);
 }
 
-function drain(address, topic, count) {
+/** `earlyBytes` is the peak memory by the time that `early` messages are stored. */
+function drain(address, topic, count, early = count) {
   return withSink(address, topic, async (varve) => {
     const startMs = performance.now();
-    await waitFor(
-      'the backlog',
-      async () => (await storedCounts(varve)).reduce((a, b) => a + b, 0) >= count,
-      LONGEST_DRAIN_MS,
-    );
-    const drained = { rate: (1000 * count) / (performance.now() - startMs), memoryBytes: peakMemoryBytes(varve.pid) };
+    const peakAt = async (wanted) => {
+      const isStored = async () => (await storedCounts(varve)).reduce((a, b) => a + b, 0) >= wanted;
+      await waitFor('the backlog', isStored, LONGEST_DRAIN_MS);
+      return peakMemoryBytes(varve.pid);
+    };
+    const [earlyBytes, memoryBytes] = [await peakAt(early), await peakAt(count)];
+    const rate = (1000 * count) / (performance.now() - startMs);
     await checkCount(varve, count);
-    return drained;
+    return { rate, earlyBytes, memoryBytes };
   });
 }
 
@@ -88,7 +92,7 @@ async function peerRate(address, topic, count) {
   return count / Number(stdout);
 }
 
-/** Sorted milliseconds, from when each batch was due to be sent until an answer shows it. */
+/** Milliseconds, in order of arrival, from when each batch was due to be sent until an answer shows it. */
 async function latencies(varve, producer, batches, rate) {
   const startMs = performance.now();
   const dueMs = (index) => startMs + (1000 * BATCH_MESSAGES * index) / rate;
@@ -107,20 +111,25 @@ async function latencies(varve, producer, batches, rate) {
     }
   }
   await sending;
-  return delays.sort((a, b) => a - b);
+  return delays;
 }
 
 async function live(address, rate, seconds) {
-  const batches = [...requestBatches(Math.round(rate * seconds))];
+  const batches = [...requestBatches(Math.round(rate * (COLD_SECONDS + seconds)))];
   const measure = async (varve) => {
     await waitFor('the sink', async () => (await storedCounts(varve)).length === PARTITIONS);
     const producer = await openProducer(address, 'live');
     const delays = await latencies(varve, producer, batches, rate);
     await producer.close();
     await checkCount(varve, batches.length * BATCH_MESSAGES);
+    const cold = delays.splice(0, Math.round((rate * COLD_SECONDS) / BATCH_MESSAGES));
+    delays.sort((a, b) => a - b);
     const [p50, p99] = [0.5, 0.99].map((share) => delays[Math.floor(share * delays.length)]);
     report(`kafka: produce to queryable at ${perSecond(rate)}, p50`, { varve: milliseconds(p50) });
     report('kafka: the same, p99', { varve: milliseconds(p99), target: 'under 250 ms', isMet: p99 < 250 });
+    report(`kafka: the same, worst in a new server's first ${COLD_SECONDS} s`, {
+      varve: milliseconds(Math.max(...cold)),
+    });
 
     await varve.compact();
     const before = cpuSeconds(varve.pid);
@@ -153,14 +162,23 @@ export async function kafka({ isQuick, loads }) {
     });
 
     const small = median(ours.map((run) => run.memoryBytes));
-    const large = await withBacklog(address, 10 * count, (topic) => drain(address, topic, 10 * count));
+    const large = await withBacklog(address, 10 * count, (topic) => drain(address, topic, 10 * count, count));
     report('kafka: draining ten times the backlog', { varve: perSecond(large.rate) });
-    report('kafka: peak memory, at one and ten times', {
-      varve: `${megabytes(small)}, ${megabytes(large.memoryBytes)}`,
-      ratio: times(large.memoryBytes / small),
-      target: 'flat (within 1.25x)',
-      isMet: large.memoryBytes <= 1.25 * small,
-    });
+    for (const [part, bytes] of Object.entries({
+      'its first tenth': large.earlyBytes,
+      'all of it': large.memoryBytes,
+    })) {
+      const figures = {
+        varve: megabytes(bytes),
+        peer: `${megabytes(small)} (ours, on the small backlog)`,
+        ratio: times(bytes / small),
+      };
+      report(`kafka: peak memory over ${part}`, {
+        ...figures,
+        target: 'flat (within 1.25x)',
+        isMet: bytes <= 1.25 * small,
+      });
+    }
     await live(address, Math.max(rate, large.rate) / 2, isQuick ? 3 : 20);
   } finally {
     await broker.stop();

@@ -1,7 +1,9 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { expect, onTestFinished, test } from 'vitest';
+import { loadConfig } from '../../src/server/config.js';
 import { freeAddress } from '../support/kafka.js';
-import { waitFor } from '../support/processes.js';
+import { ROOT } from '../support/paths.js';
+import { runToEnd, waitFor } from '../support/processes.js';
 import { Random } from '../support/random.js';
 import { SEED } from '../support/seed.js';
 import { openSim } from '../support/sim.js';
@@ -173,6 +175,18 @@ kafkaSuite('what happens around a sink', (kafka) => {
     await expectNumbers(server, [[0, 10]]);
     await server.rows(`resume connector 'a "b"'`);
     await expectNumbers(server, [[0, 30]]);
+  });
+
+  test('the example runs, and its config file is valid', async () => {
+    const env = { ...process.env, KAFKA_BROKERS: kafka.broker.brokers.join(), KAFKA_TOPIC: uniqueName() };
+    const { code, stdout, stderr } = await runToEnd(process.execPath, ['examples/kafka/pipeline.js'], {
+      cwd: ROOT,
+      env,
+    });
+    expect(code, stderr).toBe(0);
+    expect(stdout.match(/│ 3000 +│/g)).toHaveLength(3);
+    expect(stdout).toContain('expected a JSON value');
+    expect((await loadConfig(`${ROOT}/examples/kafka/varve.yaml`)).connectors).toMatchObject([{ keyTag: 'host' }]);
   });
 
   test('two flags are enough for a first try', async () => {
