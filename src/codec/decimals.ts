@@ -5,6 +5,7 @@
  *
  * A value is kept as an integer only if one division gives back its very bits; the others are exceptions.
  */
+import { sumOf } from './arrays.js';
 import { POWERS_OF_TEN, type ByteReader, type ByteWriter } from './bytes.js';
 import { kernel, pieceExceptions, pieceValues, storeEncoded } from './codec-kernel.js';
 import { decodeIntegers, readIntegerList, writeIntegerList } from './integers.js';
@@ -39,6 +40,12 @@ function chooseDecimals(values: Float64Array): number {
     if (exceptions * 2 <= samples && bits < bestBits) [best, bestBits] = [decimals, bits];
   }
   return best;
+}
+
+/** Whether a quarter of a sample would do with two decimals fewer than the piece needs. By chance, 1% would. */
+export function hasMixedDecimals(values: Float64Array): boolean {
+  const decimals = chooseDecimals(values);
+  return decimals >= 2 && 4 * sumOf(samplesByDecimals.subarray(0, decimals - 1), (count) => count) >= SAMPLES;
 }
 
 /** For one piece. Returns false, having written nothing, if the values are not of this kind. */

@@ -6,11 +6,12 @@
  *   XOR         see xor.ts
  *   DICTIONARY  the distinct values, ascending (number list) | each row's place among them (integers)
  *   RAW         eight bytes each
+ *   HALVES      two pieces, the first of half the count, rounded down; for values whose scale changes along the way
  */
 import { lowerBound } from './arrays.js';
 import type { ByteReader, ByteWriter } from './bytes.js';
 import { forEachPiece, kernel } from './codec-kernel.js';
-import { decodeDecimals, encodeDecimals } from './decimals.js';
+import { decodeDecimals, encodeDecimals, hasMixedDecimals } from './decimals.js';
 import { decodeIntegers, encodeIntegers } from './integers.js';
 import { decodeXor, encodeXor } from './xor.js';
 
@@ -19,10 +20,12 @@ const DECIMALS = 1;
 const XOR = 2;
 const DICTIONARY = 3;
 const RAW = 4;
+const HALVES = 5;
 
 /** Below these sizes the slower forms cannot win enough to be worth trying. */
 const TRY_DICTIONARY_ABOVE_BITS = 8;
 const TRY_XOR_ABOVE_BITS = 32;
+const TRY_HALVES_FROM_VALUES = 1024;
 const SAMPLES = 64;
 
 type Encoder = (out: ByteWriter, values: Float64Array) => boolean | void;
@@ -51,6 +54,8 @@ function encodePiece(out: ByteWriter, values: Float64Array): void {
   const bitsPerValue = (): number => (bestBytes * 8) / values.length;
   attempt(DECIMALS, encodeDecimals);
   if (bitsPerValue() > TRY_DICTIONARY_ABOVE_BITS && oftenRepeats(values)) attempt(DICTIONARY, encodeDictionary);
+  if (bitsPerValue() > TRY_DICTIONARY_ABOVE_BITS && values.length >= TRY_HALVES_FROM_VALUES && hasMixedDecimals(values))
+    attempt(HALVES, encodeHalves);
   if (bitsPerValue() > TRY_XOR_ABOVE_BITS) attempt(XOR, encodeXor);
   if (bitsPerValue() > 64) attempt(RAW, encodeRaw);
 }
@@ -67,6 +72,7 @@ function decodePiece(input: ByteReader, into: Float64Array): void {
   else if (form === DECIMALS) decodeDecimals(input, into);
   else if (form === XOR) decodeXor(input, into);
   else if (form === DICTIONARY) decodeDictionary(input, into);
+  else if (form === HALVES) for (const half of halvesOf(into)) decodePiece(input, half);
   else for (let row = 0; row < into.length; row++) into[row] = input.double();
 }
 
@@ -87,6 +93,15 @@ function isConstant(values: Float64Array): boolean {
 
 function encodeRaw(out: ByteWriter, values: Float64Array): void {
   for (const value of values) out.double(value);
+}
+
+const halvesOf = (values: Float64Array): Float64Array[] => [
+  values.subarray(0, values.length >> 1),
+  values.subarray(values.length >> 1),
+];
+
+function encodeHalves(out: ByteWriter, values: Float64Array): void {
+  for (const half of halvesOf(values)) encodePiece(out, half);
 }
 
 function oftenRepeats(values: Float64Array): boolean {

@@ -91,6 +91,16 @@ test('integers of every size, unit and skew come back as they were', () => {
 });
 
 describe('doubles', () => {
+  test('whose scale changes along the way take no more than their parts do', () => {
+    const random = new Random(1);
+    const [coarse, fine] = [1, 10_000].map((scale) =>
+      Array.from({ length: 2047 }, () => random.below(1000 * scale) / scale),
+    );
+    expect(bitsPerNumber([...coarse, ...fine, 0.5])).toBeLessThan(
+      (bitsPerNumber(coarse) + bitsPerNumber(fine)) / 2 + 0.1,
+    );
+  });
+
   test('come back bit for bit', () => {
     const ODD = [
       -0,
