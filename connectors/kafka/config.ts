@@ -17,6 +17,10 @@ const address = z
   .regex(/^(?:[^\s/:@,]+|\[[\da-f:.]+\]):\d{1,5}$/i, 'expected host:port')
   .refine((given) => Number(given.split(':').at(-1)) <= 65_535, 'the port must be at most 65535');
 
+/** A value from the environment is text. */
+const wholeNumber = (min: number, max: number): z.ZodType<number, number> =>
+  z.coerce.number<number>().int().min(min).max(max);
+
 /** As a value from the environment is one text, a list may be given with commas. */
 const listOf = <Item extends z.ZodType<string, string>>(item: Item): z.ZodType<string[], string | readonly string[]> =>
   z.preprocess(
@@ -63,9 +67,9 @@ const settings = z.strictObject({
     .optional(),
   topics: listOf(topic).optional(),
   topicPattern: text.max(LIMITS.patternLength).refine(isPattern, 'expected an RE2 pattern').optional(),
-  discoveryIntervalMs: z.number().int().min(100).max(3_600_000).default(5000),
+  discoveryIntervalMs: wholeNumber(100, 3_600_000).default(5000),
   group: text.max(255).default('varve'),
-  sessionTimeoutMs: z.number().int().min(1000).max(300_000).default(10_000),
+  sessionTimeoutMs: wholeNumber(1000, 300_000).default(10_000),
 
   format: z.enum([...FORMATS, 'avro']).default('json'),
   schemaRegistry: z

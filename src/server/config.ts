@@ -33,7 +33,7 @@ export async function loadConfig(file: string, environment = process.env): Promi
   const bytes = await readFile(file).catch((error: unknown) => {
     throw new VarveError('bad_request', `cannot read the config file: ${messageOf(error)}`);
   });
-  const text = new TextDecoder(detectEncoding(bytes)).decode(bytes);
+  const text = new TextDecoder(detectEncoding(bytes)).decode(bytes).replace(/\r(?!\n)/g, '\n');
   const lineCounter = new LineCounter();
   const document = parseDocument(text, { lineCounter, prettyErrors: false });
   const refusal = (offset: number, cause: string): VarveError => {
@@ -61,6 +61,7 @@ export async function loadConfig(file: string, environment = process.env): Promi
     });
   }
 
+  if (text.includes('\ufffd')) throw refusal(text.indexOf('\ufffd'), 'the text is not valid UTF-8; save it as UTF-8');
   const [syntaxError] = document.errors;
   // What follows a colon is a quotation from the file, which may be of a secret.
   if (syntaxError)

@@ -113,6 +113,11 @@ test.each([
   ],
   ['sasl: { password: *horse }', 'line 1, column 19: a value that starts with * needs quotes'],
   ['sasl: { password: "a\\horse" }', 'line 1, column 21: Invalid escape sequence\n'],
+  [Buffer.from('# caf\xe9', 'latin1'), 'line 1, column 6: the text is not valid UTF-8'],
+  [
+    'connectors:\r  - { brokers: "a:1", topics: t, sessionTimeoutMs: "5" }',
+    'line 2, column 52: connectors[0].sessionTimeoutMs: Too small',
+  ],
   ['settings:\n  cacheBytes: -1', 'line 2, column 15: settings.cacheBytes: Too small'],
   ['a: [', 'line 1, column 5: '],
 ])('a bad config stops the server at the start: %j', async (config, message) => {
