@@ -1,7 +1,13 @@
+const MAX_MENTIONS = 100;
+
+/** Counts and file names in a cause may differ from one time to the next. */
+const shapeOf = (cause: string): string => cause.replace(/\d+/g, '');
+
 /** What is wrong just now, by subject. A cause is logged when it first appears, and not at every retry. */
 export class Troubles {
   readonly #causes = new Map<string, string>();
   readonly #logged = new Set<string>();
+  readonly #mentioned = new Set<string>();
   readonly #log: (message: string) => void;
 
   constructor(log: (message: string) => void) {
@@ -14,10 +20,16 @@ export class Troubles {
 
   report(subject: string, cause: string): void {
     this.#causes.set(subject, cause);
-    // Counts and file names in a cause may differ from one try to the next.
-    const shape = `${subject.startsWith('topic ') ? subject : ''}${cause.replace(/\d+/g, '')}`;
+    const shape = `${subject.startsWith('topic ') ? subject : ''}${shapeOf(cause)}`;
     if (!this.#logged.has(shape)) this.#log(`${cause}; trying again`);
     this.#logged.add(shape);
+  }
+
+  /** For what holds nothing up: it is logged once. */
+  mention(message: string): void {
+    if (this.#mentioned.size >= MAX_MENTIONS || this.#mentioned.has(shapeOf(message))) return;
+    this.#mentioned.add(shapeOf(message));
+    this.#log(message);
   }
 
   clear(subject: string): void {

@@ -6,7 +6,7 @@ import { FORMATS, type DecodeOptions, type JsonMapping, type JsonShape } from '.
 import { checkChoice, checkName, checkWholeNumber } from './model/checks.js';
 import { quoted, VarveError } from './model/errors.js';
 import { LIMITS } from './model/limits.js';
-import { MESSAGE_FIELD, TABLE_KINDS, TIME_COLUMN, type TableSchema } from './model/schema.js';
+import { MESSAGE_FIELD, TABLE_KINDS, TIME_COLUMN, type TableKind, type TableSchema } from './model/schema.js';
 import { PRECISIONS } from './model/time.js';
 import type { WriteSource } from './shard/admission.js';
 import type { Ledger } from './shard/ledger.js';
@@ -34,8 +34,9 @@ export function decodeOptionsOf(body: Pieces, request: IngestRequest, ledger: Le
   if (format !== 'lp' && table === undefined)
     throw new VarveError('bad_request', `${format} records need a table to go to`);
 
-  const kind =
-    format === 'log' ? 'log' : (knownKind ?? (format === 'json' && hasMessages(sample()) ? 'log' : undefined));
+  // JSON is decoded for one kind, and so is refused if another write makes the table of the other kind meanwhile.
+  const kindOfJson = (): TableKind => (hasMessages(sample()) ? 'log' : 'metric');
+  const kind = format === 'log' ? 'log' : (knownKind ?? (format === 'json' ? kindOfJson() : undefined));
   const precision = checkChoice('precision', request.precision, PRECISIONS);
   const options = { format, table, kind, precision, nowUs, messages: request.messages };
   if (format === 'log') return { ...options, stream: checkedStream(request.stream) };
@@ -43,7 +44,7 @@ export function decodeOptionsOf(body: Pieces, request: IngestRequest, ledger: Le
 }
 
 function jsonMapping(
-  { tags, timeField, records, rename }: IngestRequest,
+  { tags, timeField, records, rename, messages }: IngestRequest,
   table: TableSchema | undefined,
   isLog: boolean,
 ): JsonMapping {
@@ -54,7 +55,11 @@ function jsonMapping(
     records,
     rename,
     timeField: timeField === undefined ? undefined : checkName('time field', timeField),
-    tags: [...(tags ?? []).map((tag) => checkName('tag', tag)), ...(table?.tags ?? [])],
+    tags: [
+      ...(tags ?? []).map((tag) => checkName('tag', tag)),
+      ...(table?.tags ?? []),
+      ...(messages?.tags?.names ?? []),
+    ],
     fields: table?.fields.map(({ name }) => name) ?? [],
     otherStrings: tags || isLog || hasDeclaredColumns ? 'fields' : 'tags',
   };

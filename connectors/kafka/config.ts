@@ -116,7 +116,10 @@ function* contradictions(config: KafkaConfig): Generator<[key: keyof KafkaConfig
   if (deadLetterTopic && topics?.includes(deadLetterTopic)) yield ['deadLetterTopic', 'cannot be one of the topics'];
   if (deadLetterTopic && config.onError === 'stop') yield ['deadLetterTopic', 'has no use where onError is stop'];
   if (config.table === config.deadLetterTable) yield ['table', 'is the deadLetterTable; change one of them'];
+  if (topics?.some((given) => tableOf(config, given) === config.deadLetterTable))
+    yield ['topics', 'one has the name of the deadLetterTable; set another table'];
   const tags = [...(keyTag ? [keyTag] : []), ...headerTagsOf(config).map(([, headerTag]) => headerTag)];
+  if (format === 'log' && tags.includes('topic')) yield ['format', 'log text has the tag "topic" already'];
   if (new Set(tags).size < tags.length) yield ['headerTags', 'two of the tags have one name'];
 }
 

@@ -2,6 +2,7 @@
 import { groupBy } from '../../src/codec/arrays.js';
 import { compileRegex } from '../../src/tql/expression/matchers.js';
 import { placeOf, type Partition } from './broker.js';
+import { tableOf } from './config.js';
 import type { SinkContext } from './context.js';
 import type { Source } from './sources.js';
 
@@ -18,7 +19,8 @@ export async function discover({ config, cluster }: SinkContext): Promise<Findin
   const pattern = topicPattern === undefined ? null : compileRegex(topicPattern);
   const layout = await cluster.describe(pattern ? null : topics);
   const isWanted = (name: string): boolean =>
-    topics.includes(name) || (name !== deadLetterTopic && pattern?.matches(name) === true);
+    topics.includes(name) ||
+    (name !== deadLetterTopic && tableOf(config, name) !== config.deadLetterTable && pattern?.matches(name) === true);
   const byTopic = [...groupBy(layout.partitions, ({ topic }) => topic.name)].filter(([name]) => isWanted(name));
   const partitions = byTopic
     .sort(([a], [b]) => (a < b ? -1 : 1))

@@ -40,7 +40,7 @@ export class Follower {
       let failure: unknown = await this.#follow(attempt).catch((error: unknown) => error);
       end();
       signal.removeEventListener('abort', end);
-      await this.#stored.catch((error: unknown) => (failure = error));
+      await this.#stored.catch((error: unknown) => error === attempt.signal.reason || (failure = error));
       this.#stored = Promise.resolve();
       if (failure instanceof Halt) throw failure;
       if (signal.aborted) return;

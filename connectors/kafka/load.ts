@@ -16,20 +16,21 @@ export interface Part {
   readonly skipped: Pick<Tally, 'duplicates' | 'tombstones'>;
 }
 
-/** The messages of one topic that go into one commit. They stay in their batches, as columns of places. */
+export const NOTHING_SKIPPED: Part['skipped'] = { duplicates: 0, tombstones: 0 };
+
+/** Messages of one topic, to be committed together. They stay in their batches, as columns of places. */
 export class Load {
   readonly topic: string;
   readonly parts: Part[] = [];
-  readonly offsets: number[] = [];
+  offsets: number[] = [];
   /** NaN where a message has none. */
-  readonly times: number[] = [];
-  readonly batches: Buffer[] = [];
-  readonly valueStarts: number[] = [];
-  readonly valueLengths: number[] = [];
+  times: number[] = [];
+  batches: Buffer[] = [];
+  valueStarts: number[] = [];
+  valueLengths: number[] = [];
   /** By message, why it cannot be stored. */
   readonly poison = new Map<number, string>();
-  valueBytes = 0;
-  readonly #recordStarts: number[] = [];
+  #recordStarts: number[] = [];
 
   constructor(topic: string) {
     this.topic = topic;
@@ -63,12 +64,42 @@ export class Load {
     return record.message();
   }
 
+  /** The messages in [from, to). Storing slices that follow each other comes to the same as storing the whole. */
+  slice(from: number, to: number): Load {
+    const piece = new Load(this.topic);
+    piece.offsets = this.offsets.slice(from, to);
+    piece.times = this.times.slice(from, to);
+    piece.batches = this.batches.slice(from, to);
+    piece.valueStarts = this.valueStarts.slice(from, to);
+    piece.valueLengths = this.valueLengths.slice(from, to);
+    piece.#recordStarts = this.#recordStarts.slice(from, to);
+    for (const [index, cause] of this.poison) if (index >= from && index < to) piece.poison.set(index - from, cause);
+    for (const part of this.parts) {
+      // A part with no messages goes with the first slice.
+      const isIn = part.first === part.end ? from === 0 : part.first < to && part.end > from;
+      if (isIn) piece.parts.push(this.#sliceOf(part, from, to));
+    }
+    return piece;
+  }
+
+  #sliceOf(part: Part, from: number, to: number): Part {
+    const within = (index: number): number => Math.max(from, Math.min(to, index)) - from;
+    let piece = { ...part, first: within(part.first), end: within(part.end) };
+    if (part.first === part.end) return piece;
+    if (part.first < from) piece = { ...piece, notices: [], move: { ...piece.move, from: this.offsets[from] - 1 } };
+    if (part.end <= to) return piece;
+    return {
+      ...piece,
+      skipped: NOTHING_SKIPPED,
+      move: { ...piece.move, offset: this.offsets[to] - 1, epoch: undefined },
+    };
+  }
+
   #push(batch: Buffer, recordStart: number, valueStart: number, valueLength: number, offset: number): void {
     this.batches.push(batch);
     this.#recordStarts.push(recordStart);
     this.valueStarts.push(valueStart);
     this.valueLengths.push(valueLength);
     this.offsets.push(offset);
-    this.valueBytes += valueLength;
   }
 }

@@ -1,19 +1,18 @@
-/** Turns a load into one commit: its rows, its dead letters, and the new offset of each of its partitions. */
-import { groupBy } from '../../src/codec/arrays.js';
+/**
+ * Stores a load, as one commit if it can. A message must fare the same whatever load it is in, so wherever its fate
+ * may hang on the messages before it, those are committed first and the rest is decoded again.
+ */
 import type { Batch, RecordError } from '../../src/model/batch.js';
 import { quoted } from '../../src/model/errors.js';
-import type { TableKind } from '../../src/model/schema.js';
-import type { Delivery } from '../../src/shard/delivery.js';
 import type { IngestRequest } from '../../src/write-request.js';
-import { placeOf } from './broker.js';
+import { commitLoad, type Decoded } from './commit.js';
 import { tableOf } from './config.js';
-import { Halt, type SinkContext } from './context.js';
-import { lettersOf, reportLetters, withLetterBatch } from './dead-letters.js';
-import { forwardLetters } from './dead-letter-topic.js';
-import type { Load, Part } from './load.js';
+import type { SinkContext } from './context.js';
+import type { Load } from './load.js';
 import { bodyOf } from './values/body.js';
 
-type Decoded = Pick<Delivery, 'namespace' | 'batch' | 'kind'>;
+/** Null once it is stored. Otherwise nothing is, and this many of its first messages are to be tried by themselves. */
+type Outcome = number | null;
 
 /** Decodes at once, and commits after `earlier`. */
 export async function storeLoad(
@@ -22,83 +21,70 @@ export async function storeLoad(
   context: SinkContext,
   signal: AbortSignal,
 ): Promise<void> {
+  // The width grows back by doubling, so that many doubtful messages do not each have the whole rest decoded.
+  for (let from = 0, width = load.count; ; signal.throwIfAborted()) {
+    const piece = load.slice(from, Math.min(load.count, from + width));
+    const narrower = await tryPiece(piece, earlier, context, signal);
+    width = narrower ?? 2 * width;
+    if (narrower === null && (from += piece.count) === load.count) return;
+  }
+}
+
+async function tryPiece(
+  piece: Load,
+  earlier: Promise<void>,
+  context: SinkContext,
+  signal: AbortSignal,
+): Promise<Outcome> {
   const { config, namespace, database } = context;
   const { kind, tags, timeField, precision, records, rename } = config;
-  const table = tableOf(config, load.topic);
-  if (table === config.deadLetterTable)
-    throw new Error(`topic ${load.topic} has the name of the deadLetterTable; change that setting`);
-  const { body, messages } = await bodyOf(load, context, signal);
+  const table = tableOf(config, piece.topic);
+  const { body, messages } = await bodyOf(piece, context, signal);
   const request: IngestRequest = {
     ...{ namespace, table, kind, tags, timeField, precision, records, messages },
     format: config.format === 'avro' ? 'json' : config.format,
     rename: rename && new Map(Object.entries(rename)),
-    stream: { topic: load.topic },
+    stream: { topic: piece.topic },
   };
-  await database.decode(body, request, async (batch: Batch, decodedKind: TableKind | undefined) => {
+  const schemaNow = (): Decoded['schema'] =>
+    table === undefined ? undefined : database.shard.ledger.table(namespace, table);
+  const schema = schemaNow();
+  return database.decode(body, request, async (batch, decodedKind) => {
     await earlier;
-    const decoded = { namespace, batch, kind: decodedKind };
-    const commit = config.onError === 'stop' ? commitUpToPoison : commitWithLetters;
-    condemnDeadLetterRows(load, batch, config.deadLetterTable);
-    // What conflicts with a table shows only in the commit, which then stores nothing and names it.
-    let errors = batch.errors;
-    do {
-      for (const { record, message } of errors) if (!load.poison.has(record)) load.poison.set(record, message);
-      errors = await commit(load, decoded, context);
-    } while (errors.length > 0);
+    if (schemaNow() !== schema) return piece.count;
+    if (batch.crowdedFrom !== undefined && piece.count > 1) return Math.max(1, batch.crowdedFrom);
+    condemn(piece, [...batch.errors, ...deadLetterRows(batch, config.deadLetterTable)]);
+    // The first good message, and no other, says whether a new table is for logs.
+    const guessesKind = request.format === 'json' && !schema && !kind;
+    const firstGood =
+      guessesKind && piece.count > 1 ? piece.offsets.findIndex((_, index) => !piece.poison.has(index)) : -1;
+    if (firstGood >= 0) return Math.max(1, firstGood);
+    return commitPiece(piece, { namespace, batch, kind: decodedKind, table, schema }, context);
   });
 }
 
-/** A line of line protocol names its own table. */
-function condemnDeadLetterRows(load: Load, { tables }: Batch, deadLetterTable: string): void {
-  for (const record of tables.find(({ table }) => table === deadLetterTable)?.records ?? []) {
-    load.poison.set(record, `the table ${quoted(deadLetterTable)} is for dead letters`);
+/** What conflicts with a table shows only in the commit, which then stores nothing and names it. */
+async function commitPiece(piece: Load, decoded: Decoded, context: SinkContext): Promise<Outcome> {
+  for (;;) {
+    const verdict = await commitLoad(piece, decoded, context);
+    if (verdict.kind === 'stored') return null;
+    if (verdict.kind === 'stale') return piece.count;
+    if (verdict.kind === 'doubtful' && piece.count > 1) return Math.max(1, verdict.errors[0].record);
+    condemn(piece, verdict.errors);
   }
 }
 
-async function commitWithLetters(load: Load, decoded: Decoded, context: SinkContext): Promise<readonly RecordError[]> {
-  const letters = lettersOf(load);
-  const delivery = { ...decoded, moves: load.parts.map(({ move }) => move), setAside: new Set(load.poison.keys()) };
-  await forwardLetters(letters, context);
-  const errors = await withLetterBatch(letters, context, (deadLetters) =>
-    context.database.shard.deliver({ ...delivery, deadLetters }),
-  );
-  if (errors.length > 0) return errors;
-  const lettersByPart = groupBy(letters, ({ part }) => part);
-  for (const part of load.parts) account(part, lettersByPart.get(part)?.length ?? 0, context);
-  reportLetters(letters, context);
-  return [];
+type Fault = Pick<RecordError, 'record' | 'message'>;
+
+function condemn({ poison }: Load, faults: readonly Fault[]): void {
+  for (const { record, message } of faults) if (!poison.has(record)) poison.set(record, message);
 }
 
-/** Stores each partition up to its first poison message, and halts if there is one. */
-async function commitUpToPoison(load: Load, decoded: Decoded, context: SinkContext): Promise<readonly RecordError[]> {
-  const letters = lettersOf(load);
-  const setAside = new Set<number>();
-  const parts = load.parts.map((part) => {
-    const first = letters.find((letter) => letter.part === part);
-    if (!first) return part;
-    for (let index = first.index; index < part.end; index++) setAside.add(index);
-    return {
-      ...part,
-      end: first.index,
-      move: { ...part.move, offset: first.offset - 1, epoch: undefined },
-      skipped: { duplicates: 0, tombstones: 0 },
-    };
-  });
-  const errors = await context.database.shard.deliver({ ...decoded, moves: parts.map(({ move }) => move), setAside });
-  if (errors.length > 0) return errors;
-  for (const part of parts) account(part, 0, context);
-  if (letters.length === 0) return [];
-  const [{ part, offset, cause }] = letters;
-  throw new Halt(`${placeOf(part.source.partition)}, offset ${offset}: ${cause}`);
-}
-
-function account(
-  { source, first, end, skipped, notices }: Part,
-  deadLetters: number,
-  { meter, log }: SinkContext,
-): void {
-  for (const each of [meter, source.progress.meter])
-    each.add({ written: end - first - deadLetters, deadLetters, ...skipped });
-  source.progress.forwarded.clear();
-  for (const notice of notices) log(notice);
+/** A line of line protocol names its own table. */
+function deadLetterRows({ tables }: Batch, deadLetterTable: string): Fault[] {
+  const records = tables.find(({ table }) => table === deadLetterTable)?.records ?? [];
+  return Array.from(records, (record) => ({
+    record,
+    message: `the table ${quoted(deadLetterTable)} is for dead letters`,
+  }));
 }

@@ -4,7 +4,7 @@ import { errorAt, grouped, quoted, VarveError } from '../model/errors.js';
 import { LIMITS } from '../model/limits.js';
 import { nameProblem } from '../model/checks.js';
 import type { DecodeOptions } from './options.js';
-import { Malformed, type Scanner } from './scanner.js';
+import { Crowded, Malformed, type Scanner } from './scanner.js';
 import { TableBuilder, type Name } from './table-builder.js';
 
 const MAX_WARNINGS = 10;
@@ -24,6 +24,7 @@ export class BatchBuilder {
   readonly #badRecords: number[] = [];
   readonly #errors: RecordError[] = [];
   readonly #warnings = new Map<unknown, string>();
+  #crowdedFrom: number | undefined;
 
   constructor(scanner: Scanner, { nowUs, messages, kind }: DecodeOptions) {
     this.maxStringBytes = kind === 'log' ? LIMITS.logValueBytes : LIMITS.stringBytes;
@@ -35,10 +36,9 @@ export class BatchBuilder {
   table(name: string, offset: number): TableBuilder {
     let table = this.#tables.get(name);
     if (table) return table;
-    const isTooMany = this.#tables.size === LIMITS.tables;
-    const problem = isTooMany
-      ? `there cannot be more than ${grouped(LIMITS.tables)} tables`
-      : nameProblem('table', name);
+    if (this.#tables.size === LIMITS.tables)
+      throw new Crowded(`there cannot be more than ${grouped(LIMITS.tables)} tables`, offset);
+    const problem = nameProblem('table', name);
     if (problem) throw new Malformed(problem, offset);
     this.#tables.set(name, (table = new TableBuilder(name, this.#scanner, this)));
     return table;
@@ -52,6 +52,7 @@ export class BatchBuilder {
   }
 
   reject(problem: Malformed): void {
+    if (problem instanceof Crowded) this.#crowdedFrom ??= this.record;
     if (this.#badRecords.at(-1) === this.record) return;
     if (this.#badRecords.push(this.record) > LIMITS.badRecords && this.rowsAreRecords) {
       const [first] = this.#errors;
@@ -90,6 +91,7 @@ export class BatchBuilder {
       recordCount: this.record,
       badRecords: new Uint32Array(this.#badRecords),
       errors: this.#errors,
+      crowdedFrom: this.#crowdedFrom,
       warnings: [...this.#warnings.values()],
       isFullyTimed: this.untimedRows === 0,
     };

@@ -5,7 +5,7 @@ import { LIMITS } from '../model/limits.js';
 import { MESSAGE_FIELD, TIME_COLUMN } from '../model/schema.js';
 import { readString } from './json-syntax.js';
 import type { JsonMapping } from './options.js';
-import { Malformed, type Scanner } from './scanner.js';
+import { Crowded, type Scanner } from './scanner.js';
 import type { Name } from './table-builder.js';
 
 /** In order of preference. */
@@ -94,7 +94,7 @@ export class KeyReader {
 
   #add(parent: Key, text: string, start: number): Key {
     if (++this.#count > MAX_KEYS)
-      throw new Malformed(`the records have more than ${grouped(MAX_KEYS)} different keys`, start);
+      throw new Crowded(`the records have more than ${grouped(MAX_KEYS)} different keys`, start);
     // The objects `tags` and `fields` at the top say what their members are, and add nothing to their names.
     const group = parent.parent === this.root && ['tags', 'fields'].includes(parent.path) ? parent.path : null;
     const spelled = parent === this.root ? text : `${parent.spelled}.${text}`;

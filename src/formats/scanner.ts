@@ -35,6 +35,9 @@ export class Malformed extends Error {
   }
 }
 
+/** The body has used too many names by now. */
+export class Crowded extends Malformed {}
+
 /** A cursor over text, with what the text formats share. The byte before `end` is always a newline. */
 export class Scanner {
   readonly bytes: Uint8Array;

@@ -9,7 +9,7 @@ import { nameProblem } from '../model/checks.js';
 import { RowsBuilder, type ColumnBuilder } from '../model/rows-builder.js';
 import { rowCount, type Rows } from '../model/rows.js';
 import { TIME_COLUMN, type ValueType } from '../model/schema.js';
-import { Malformed, type Scanner } from './scanner.js';
+import { Crowded, Malformed, type Scanner } from './scanner.js';
 
 /** Room for names that a commit will refuse one by one, with a better message. */
 const MAX_NAMES = 2 * (LIMITS.fieldsPerTable + LIMITS.tagsPerTable);
@@ -71,7 +71,7 @@ export class TableBuilder {
       text === TIME_COLUMN ? `${quoted(text)} is the name of the time column` : nameProblem('column', text);
     if (problem) throw new Malformed(problem, offset);
     if (this.#names.size === MAX_NAMES) {
-      throw new Malformed(
+      throw new Crowded(
         `table ${quoted(this.#table)} cannot have more than ${grouped(LIMITS.fieldsPerTable)} fields`,
         offset,
       );

@@ -45,6 +45,8 @@ export interface Batch {
   readonly badRecords: Uint32Array;
   /** Why: for each of them if they are messages, and otherwise for the first few. */
   readonly errors: readonly RecordError[];
+  /** The first of them that was refused for the count of names in the whole body, which may not be its own fault. */
+  readonly crowdedFrom?: number;
   readonly warnings: readonly string[];
   /** No row took its time from the clock. */
   readonly isFullyTimed: boolean;

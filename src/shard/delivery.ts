@@ -3,7 +3,7 @@ import { filterBatch } from '../model/batch-filter.js';
 import type { Batch, RecordError } from '../model/batch.js';
 import { quoted, VarveError } from '../model/errors.js';
 import { rowCount } from '../model/rows.js';
-import type { TableKind } from '../model/schema.js';
+import type { TableKind, TableSchema } from '../model/schema.js';
 import { checkRoomForSources } from './admission.js';
 import type { Change, SourcePosition } from './commit.js';
 import type { Ledger } from './ledger.js';
@@ -19,6 +19,9 @@ export interface Delivery {
   readonly namespace: string;
   readonly batch: Batch;
   readonly kind?: TableKind;
+  /** The table that the batch was decoded for, if it was for one, and its schema at that time. */
+  readonly table?: string;
+  readonly schema?: TableSchema;
   readonly moves: readonly Move[];
   /** The records to leave out, which must include the batch's bad ones. */
   readonly setAside: ReadonlySet<number>;
@@ -26,13 +29,20 @@ export interface Delivery {
   readonly deadLetters?: Batch;
 }
 
-/** The result lists the records that cannot be stored. If there are any, nothing is changed. */
+/** Unless it is `stored`, nothing is changed. */
+export type Verdict =
+  | { readonly kind: 'stored' }
+  /** The schema has changed since the batch was decoded. */
+  | { readonly kind: 'stale' }
+  /** `doubtful`: these records, which ascend, may have failed only because of others in the batch. */
+  | { readonly kind: 'refused' | 'doubtful'; readonly errors: readonly RecordError[] };
+
 export function admitDelivery(
-  { namespace, batch, kind, moves, setAside, deadLetters }: Delivery,
+  { namespace, batch, kind, table, schema, moves, setAside, deadLetters }: Delivery,
   ledger: Ledger,
   series: SeriesBudget,
   nowUs: number,
-): { change: Change | null; result: readonly RecordError[] } {
+): { change: Change | null; result: Verdict } {
   const sources = moves.map(({ from, ...position }) => {
     if ((ledger.source(namespace, position.name)?.offset ?? null) === from)
       return { ...position, namespace, updatedUs: nowUs };
@@ -40,18 +50,31 @@ export function admitDelivery(
   });
   checkRoomForSources(ledger, moves.filter(({ from }) => from === null).length);
 
+  if (table !== undefined && ledger.table(namespace, table) !== schema)
+    return { change: null, result: { kind: 'stale' } };
   const sifter = new Sifter(namespace, ledger, series, Infinity);
   for (const whole of batch.tables) {
     const kept = setAside.size > 0 ? filterBatch(whole, (row) => !setAside.has(whole.records[row])) : whole;
     if (rowCount(kept.rows) > 0) sifter.take(kept, kind);
   }
-  if (sifter.rejected > 0) return { change: null, result: sifter.errors };
+  if (sifter.rejected > 0) return { change: null, result: refusalOf(sifter) };
 
   for (const letters of deadLetters?.tables ?? []) {
+    const unfit = (cause: string): VarveError =>
+      new VarveError(
+        'type_conflict',
+        `${quoted(letters.table)} cannot take dead letters, so set another deadLetterTable: ${cause}`,
+      );
+    if (ledger.table(namespace, letters.table)?.kind === 'metric') throw unfit('it is a metric table');
     // They must find room even when the want of it is their cause.
     sifter.take(letters, 'log', false);
-    const [error] = sifter.errors;
-    if (error) throw new VarveError(error.code, `${quoted(letters.table)} cannot take dead letters: ${error.message}`);
+    if (sifter.rejected > 0) throw unfit(sifter.errors[0].message);
   }
-  return { change: { ...sifter.change, sources }, result: [] };
+  return { change: { ...sifter.change, sources }, result: { kind: 'stored' } };
+}
+
+function refusalOf({ errors, doubtful }: Sifter): Verdict {
+  const certain = errors.filter((error) => !doubtful.has(error));
+  if (certain.length > 0) return { kind: 'refused', errors: certain };
+  return { kind: 'doubtful', errors: errors.toSorted((a, b) => a.record - b.record) };
 }

@@ -1,5 +1,4 @@
 import { sumOf } from '../codec/arrays.js';
-import type { RecordError } from '../model/batch.js';
 import { messageOf, type VarveError } from '../model/errors.js';
 import type { TableSchema } from '../model/schema.js';
 import type { SeriesIndex } from '../series/series-index.js';
@@ -8,7 +7,7 @@ import { admit, type Receipt, type Write } from './admission.js';
 import type { Change } from './commit.js';
 import { Committer } from './committer.js';
 import { Compactor } from './compactor.js';
-import { admitDelivery, type Delivery } from './delivery.js';
+import { admitDelivery, type Delivery, type Verdict } from './delivery.js';
 import { FileStore } from './file-store.js';
 import { Flusher } from './flusher.js';
 import { Fuse } from './fuse.js';
@@ -91,7 +90,7 @@ export class Shard {
     );
   }
 
-  deliver(delivery: Delivery): Promise<readonly RecordError[]> {
+  deliver(delivery: Delivery): Promise<Verdict> {
     return this.#committer.commit((ledger) =>
       admitDelivery(delivery, ledger, this.#seriesBudget(), this.#environment.clock.nowUs()),
     );

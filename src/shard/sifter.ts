@@ -19,6 +19,8 @@ export interface SeriesBudget {
 /** Takes a write's tables one by one, setting aside the rows that conflict with a schema or a limit. */
 export class Sifter {
   readonly errors: RecordError[] = [];
+  /** The errors that the write's other rows may have caused, by taking a name or the last of some room. */
+  readonly doubtful = new Set<RecordError>();
   written = 0;
   rejected = 0;
   readonly #schemas: TableSchema[] = [];
@@ -59,11 +61,13 @@ export class Sifter {
       batch = this.#reject(
         batch,
         new Map(Array.from(batch.records, (_, row) => [row, { code: 'limit_exceeded', cause }])),
+        this.#ledger.tableCount < LIMITS.tables,
       );
     }
-    batch = this.#reject(batch, schemaConflicts(batch, before, false));
-    batch = this.#reject(batch, schemaConflicts(batch, before, true));
-    if (limitsSeries) batch = this.#reject(batch, this.#excessSeries(batch, before));
+    batch = this.#reject(batch, schemaConflicts(batch, before, false), false);
+    batch = this.#reject(batch, schemaConflicts(batch, before, true), true);
+    if (limitsSeries)
+      batch = this.#reject(batch, this.#excessSeries(batch, before), this.#series.used < this.#series.limit);
     if (rowCount(batch.rows) === 0) return;
 
     const { table, write } = bindBatch(batch, before);
@@ -89,7 +93,7 @@ export class Sifter {
     return keyConflicts(batch, byKey);
   }
 
-  #reject(batch: TableBatch, conflicts: Conflicts): TableBatch {
+  #reject(batch: TableBatch, conflicts: Conflicts, areDoubtful: boolean): TableBatch {
     if (conflicts.size === 0) return batch;
     this.rejected += conflicts.size;
     for (const row of Uint32Array.from(conflicts.keys()).sort().subarray(0, this.#listedErrors)) {
@@ -97,7 +101,9 @@ export class Sifter {
       const [record, line] = [batch.records[row], batch.lines[row]];
       // Only a name's first use knows its column.
       const at = firstUse?.record === record && firstUse.at.line >= line ? firstUse.at : { line };
-      this.errors.push({ ...errorAt(code, at, cause).toJSON(), record });
+      const error = { ...errorAt(code, at, cause).toJSON(), record };
+      this.errors.push(error);
+      if (areDoubtful) this.doubtful.add(error);
     }
     return filterBatch(batch, (row) => !conflicts.has(row));
   }

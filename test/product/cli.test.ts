@@ -118,6 +118,14 @@ test.each([
     'connectors:\r  - { brokers: "a:1", topics: t, sessionTimeoutMs: "5" }',
     'line 2, column 52: connectors[0].sessionTimeoutMs: Too small',
   ],
+  [
+    'connectors:\n  - sasl: { password: a,horse }',
+    'line 2, column 11: connectors[0].sasl: one of its keys is no setting',
+  ],
+  [
+    'connectors:\n  - { brokers: "a:1", topics: dead_letters }',
+    'line 2, column 31: connectors[0].topics: one has the name of',
+  ],
   ['settings:\n  cacheBytes: -1', 'line 2, column 15: settings.cacheBytes: Too small'],
   ['a: [', 'line 1, column 5: '],
 ])('a bad config stops the server at the start: %j', async (config, message) => {

@@ -54,8 +54,10 @@ export class SimKafka {
   logs = [new SimLog(), new SimLog()];
   faultRate = 0;
   #random;
+  #slowestMs;
 
-  constructor(random) {
+  constructor(random, slowestMs = 40) {
+    this.#slowestMs = slowestMs;
     this.#random = random;
   }
 
@@ -67,7 +69,7 @@ export class SimKafka {
   connect = async (address, signal) => {
     const random = this.#random;
     const answer = async (act) => {
-      await new Promise((resolve) => setTimeout(resolve, random.between(1, 40)));
+      await new Promise((resolve) => setTimeout(resolve, random.between(1, this.#slowestMs)));
       if (signal.aborted || random.chance(this.faultRate)) throw new Error(`${address} closed the connection`);
       return act();
     };

@@ -1,6 +1,7 @@
 /** Lays a load's values end to end for the decoders, and marks as poison those that cannot be given to one. */
 import { isUtf8 } from 'node:buffer';
 import { setImmediate as nextTurn } from 'node:timers/promises';
+import { sumOf } from '../../../src/codec/arrays.js';
 import { copyWords, lengthOf, viewOf } from '../../../src/codec/bytes.js';
 import type { Messages, MessageTags } from '../../../src/formats/options.js';
 import { NEWLINE } from '../../../src/formats/scanner.js';
@@ -52,7 +53,7 @@ export function joinValues(values: readonly Uint8Array[]): { body: Uint8Array; e
 /** The usual way, with no object for a message. JSON needs no schema, so its frame is just dropped. */
 function copyValues(load: Load, dropsFrames: boolean): { body: Uint8Array; ends: Uint32Array } {
   const { batches, valueStarts, valueLengths, poison, count } = load;
-  const body = Buffer.allocUnsafeSlow(load.valueBytes + count);
+  const body = Buffer.allocUnsafeSlow(sumOf(valueLengths, (length) => length + 1));
   const target = viewOf(body);
   const ends = new Uint32Array(count);
   let source = target;
@@ -125,9 +126,10 @@ async function tagsOf(
 async function framedKeyText(key: Buffer, registry: SchemaRegistry, signal: AbortSignal): Promise<string> {
   try {
     const json = (await registry.toJson(key, signal)).toString();
-    return /^"(?:[^"\\]|\\["\\])*"$/.test(json) ? json.slice(1, -1).replace(/\\(.)/g, '$1') : json;
+    const parsed: unknown = JSON.parse(json);
+    return typeof parsed === 'string' && !parsed.includes('\0') ? parsed : json;
   } catch (error) {
-    if (error instanceof Unreadable) return textOf(key);
+    if (error instanceof Unreadable || error instanceof SyntaxError) return textOf(key);
     throw error;
   }
 }
