@@ -5,7 +5,7 @@
 import { groupBy, sumOf } from '../codec/arrays.js';
 import { copyWords, viewOf } from '../codec/bytes.js';
 import { cellLength, cellStart, layEndToEnd } from '../codec/cells.js';
-import { allocateFresh, Scratch, type Allocate } from '../codec/scratch.js';
+import { Scratch } from '../codec/scratch.js';
 import { mergeSort, radixOrder } from '../codec/sorting.js';
 import { ColumnBuilder } from './rows-builder.js';
 import { takeSparse } from './rows-take.js';
@@ -13,8 +13,8 @@ import { rowCount, seriesEnd, type Column, type Rows } from './rows.js';
 
 const scratch = new Scratch();
 
-/** All the parts' rows together, sorted, in arrays from `output`. */
-export function sortRows(parts: readonly Rows[], output = allocateFresh): Rows {
+/** All the parts' rows together, sorted. */
+export function sortRows(parts: readonly Rows[]): Rows {
   if (parts.length === 1 && isSorted(parts[0])) return parts[0];
   const firstRows = [0];
   for (const part of parts) firstRows.push(firstRows[firstRows.length - 1] + rowCount(part));
@@ -25,8 +25,8 @@ export function sortRows(parts: readonly Rows[], output = allocateFresh): Rows {
 
   const order = radixOrder(unsorted, allocate);
   const places = invert(order, allocate(Int32Array, count));
-  const series = scatterIds(unsorted, places, output(Uint32Array, count));
-  const times = output(Float64Array, count);
+  const series = scatterIds(unsorted, places, new Uint32Array(count));
+  const times = new Float64Array(count);
   parts.forEach((part, index) => scatter(part.times, places, firstRows[index], times));
   const spare = { keys: allocate(Float64Array, count), order: unsorted };
   for (let from = 0, to = 0; from < count; from = to)
@@ -37,16 +37,12 @@ export function sortRows(parts: readonly Rows[], output = allocateFresh): Rows {
     columns.map((column) => ({ column, firstRow: firstRows[index] })),
   );
   const columns = Array.from(groupBy(pieces, ({ column }) => column.field).values(), (ofField) =>
-    placeColumn(ofField, places, output),
+    placeColumn(ofField, places),
   );
   return { series, times, columns };
 }
 
-function placeColumn(
-  pieces: readonly { column: Column; firstRow: number }[],
-  places: Int32Array,
-  output: Allocate,
-): Column {
+function placeColumn(pieces: readonly { column: Column; firstRow: number }[], places: Int32Array): Column {
   const { field, heap: hasHeap } = pieces[0].column;
   const valueCount = sumOf(pieces, ({ column }) => column.values.length);
   if (valueCount < places.length) {
@@ -55,9 +51,9 @@ function placeColumn(
     const column = joined.build(places.length);
     return takeSparse(column, column.rows as Uint32Array, places);
   }
-  const values = output(Float64Array, valueCount);
+  const values = new Float64Array(valueCount);
   for (const { column, firstRow } of pieces) scatter(column.values, places, firstRow, values);
-  const heap = hasHeap && output(Uint8Array, layEndToEnd(values));
+  const heap = hasHeap && new Uint8Array(layEndToEnd(values));
   if (heap) for (const { column, firstRow } of pieces) scatterBytes(column, places, firstRow, values, viewOf(heap));
   return { field, values, heap, rows: null };
 }

@@ -1,6 +1,5 @@
 /** Flush and compaction are one job: merge some sorted inputs for each table into one new file. It runs in a worker. */
 import { extremes, groupBy, sequence, sumOf } from '../codec/arrays.js';
-import type { Scratch } from '../codec/scratch.js';
 import type { Folder } from '../io/folder.js';
 import { VarveError } from '../model/errors.js';
 import { takeRows } from '../model/rows-take.js';
@@ -43,12 +42,11 @@ export type JobRunner = (job: WriteJob) => Promise<FileSummary>;
 export const inputRows = ({ input }: Merge): number =>
   'pages' in input ? sumOf(input.pages, rowCount) : sumOf(input.sections, ({ section }) => section.rows);
 
-/** Writes and syncs the file. What a failed job leaves behind is for its caller to remove. A caller that runs one job at a time may lend `scratch` for a flush's sorted rows. */
+/** Writes and syncs the file. What a failed job leaves behind is for its caller to remove. */
 export async function runWriteJob(
   job: WriteJob,
   folder: Folder,
   newLogIndexer: () => BlockIndexer,
-  scratch?: Scratch,
 ): Promise<FileSummary> {
   const output = await folder.append(tableFileName(job.file), 0);
   try {
@@ -60,7 +58,7 @@ export async function runWriteJob(
       const newWriter = (): SectionWriter =>
         new SectionWriter(file, table, policy, table.kind === 'log' ? newLogIndexer() : null);
       const writers = new Map<number, SectionWriter>();
-      for await (const rows of mergedRows(merge, folder, scratch)) {
+      for await (const rows of mergedRows(merge, folder)) {
         if (Atomics.load(job.cancelled, 0)) throw new VarveError('cancelled', 'the database is closing');
         for (const [partition, part] of splitByPartition(rows, merge.partitionUs)) {
           if (!writers.has(partition)) writers.set(partition, newWriter());
@@ -77,10 +75,10 @@ export async function runWriteJob(
   }
 }
 
-async function* mergedRows({ table, input }: Merge, folder: Folder, scratch?: Scratch): AsyncGenerator<Rows, void> {
+async function* mergedRows({ table, input }: Merge, folder: Folder): AsyncGenerator<Rows, void> {
   const isFolded = table.resolutionUs > 0;
   if ('pages' in input) {
-    const rows = sortRows(input.pages, scratch?.reset());
+    const rows = sortRows(input.pages);
     yield isFolded ? foldRows(rows, table, false) : rows;
     return;
   }

@@ -41,8 +41,8 @@ export function threadedStages(folder: Folder, path: string, decoders: number): 
   const inline = inlineStages(folder);
   const buffers = new SharedBuffers();
   const decoding = new WorkerPool(decoders);
-  // A thread each, so that a long compaction never keeps a full memtable waiting, and just one holds a flush's memory.
-  const [flushing, compacting] = [new WorkerPool(1), new WorkerPool(1)];
+  // One flush and one compaction may run at once, so a long compaction never keeps a full memtable waiting.
+  const writing = new WorkerPool(2);
   return {
     decode(body, task) {
       if (lengthOf(body) < MIN_WORKER_BODY_BYTES) return inline.decode(body, task);
@@ -54,11 +54,9 @@ export function threadedStages(folder: Folder, path: string, decoders: number): 
       });
       return { result: packed.then(unpack<Decoded>), release: () => buffers.give(buffer) };
     },
-    runJob(job) {
-      if (rowsOf(job) < MIN_WORKER_ROWS) return inline.runJob(job);
-      return ('pages' in job.merges[0].input ? flushing : compacting).run({ kind: 'write', job, folder: path });
-    },
-    close: async () => void (await Promise.all([decoding, flushing, compacting].map((pool) => pool.close()))),
+    runJob: (job) =>
+      rowsOf(job) < MIN_WORKER_ROWS ? inline.runJob(job) : writing.run({ kind: 'write', job, folder: path }),
+    close: async () => void (await Promise.all([decoding.close(), writing.close()])),
   };
 }
 
