@@ -57,7 +57,10 @@ function planWidth(sections: readonly Section[], level: number, goal: Compaction
   const partitionUs = PARTITION_WIDTHS[level];
   const narrowerUs = PARTITION_WIDTHS.at(level + 1);
   return [...groupBy(sections, ({ minTime }) => Math.floor(minTime / partitionUs)).values()].flatMap((members) => {
-    if (!narrowerUs || bytesOf(members) <= goal.partitionBytes) return planPartition(members, partitionUs, goal);
+    // What was split stays so: its pieces may fit a partition and their merge not, and the two would take turns for ever.
+    const wasSplit = members.some((section) => section.partitionUs < partitionUs);
+    if (!narrowerUs || (!wasSplit && bytesOf(members) <= goal.partitionBytes))
+      return planPartition(members, partitionUs, goal);
     const isWide = ({ minTime, maxTime }: Section): boolean =>
       Math.floor(minTime / narrowerUs) !== Math.floor(maxTime / narrowerUs);
     const mustSplit = (wide: Section): boolean =>
@@ -108,5 +111,5 @@ function planReclaiming(files: readonly FileSummary[], { fullyThrough }: Compact
   return files
     .filter(isWasteful)
     .flatMap((file) => file.sections)
-    .map((section) => ({ sections: [section], partitionUs: WIDEST_PARTITION_US, isLate: section.isLate }));
+    .map((section) => ({ sections: [section], partitionUs: section.partitionUs, isLate: section.isLate }));
 }

@@ -58,7 +58,7 @@ export class SectionWriter {
     this.#leaves.add(rows);
   }
 
-  finish(isLate: boolean, versions: Versions): Section {
+  finish(isLate: boolean, versions: Versions, partitionUs: number): Section {
     const leafIndex = new ByteWriter();
     this.#leaves.finish(leafIndex);
     const isSettled = this.#indexer !== null && this.#leaves.blockCount >= SETTLED_BATCHES;
@@ -82,6 +82,7 @@ export class SectionWriter {
       minTime: this.#minTime,
       maxTime: this.#maxTime,
       ...versions,
+      partitionUs,
       rows: this.#rows,
       blocks: this.#leaves.blockCount,
       dataBytes: this.#leaves.sizeBytes,

@@ -16,6 +16,8 @@ export interface Section extends TimeBounds, Versions {
   /** A log's segment that is large enough to be left as it is. */
   readonly isSettled: boolean;
   /** Events, or slots in a folded table. */
+  /** The width of the partitions that it was cut to. */
+  readonly partitionUs: number;
   readonly rows: number;
   readonly blocks: number;
   readonly dataBytes: number;

@@ -66,7 +66,8 @@ export async function runWriteJob(
         }
         await file.drain();
       }
-      for (const writer of writers.values()) sections.push(writer.finish(merge.isLate, merge.versions));
+      for (const writer of writers.values())
+        sections.push(writer.finish(merge.isLate, merge.versions, merge.partitionUs));
     }
     await file.finish();
     return { id: job.file, sizeBytes: file.sizeBytes, sectionCount: sections.length, sections };
