@@ -1,12 +1,11 @@
 /** A message that cannot be stored as rows becomes a line of a log table, in the commit that moves past it. */
-import { isUtf8 } from 'node:buffer';
 import type { Batch } from '../../src/model/batch.js';
 import { quoted } from '../../src/model/errors.js';
 import { LIMITS } from '../../src/model/limits.js';
 import { placeOf, type Message } from './broker.js';
 import type { SinkContext } from './context.js';
 import type { Load, Part } from './load.js';
-import { joinValues, textOf } from './values/body.js';
+import { isText, joinValues, textOf } from './values/body.js';
 
 /** As base64, this is as much as a log table takes in one value. */
 const PAYLOAD_BYTES = (LIMITS.logValueBytes / 4) * 3;
@@ -35,7 +34,7 @@ export function lettersOf(load: Load): Letter[] {
 function lineOf({ part, offset, cause, key, value }: Letter, connector: string): Buffer {
   const { topic, index: partition } = part.source.partition;
   const whole = value ?? Buffer.alloc(0);
-  const encoding = isUtf8(whole) && !whole.includes(0) ? 'utf8' : 'base64';
+  const encoding = isText(whole) ? 'utf8' : 'base64';
   const line = {
     connector,
     topic: topic.name,

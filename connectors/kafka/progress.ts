@@ -5,11 +5,9 @@ const RATE_SECONDS = 10;
 
 export type Tally = Record<'written' | 'duplicates' | 'deadLetters' | 'tombstones', number>;
 
-export const newTally = (): Tally => ({ written: 0, duplicates: 0, deadLetters: 0, tombstones: 0 });
-
 /** Counts messages, and their rate. */
 export class Meter {
-  readonly #tally = newTally();
+  readonly #tally: Tally = { written: 0, duplicates: 0, deadLetters: 0, tombstones: 0 };
   readonly #startMs = performance.now();
   /** By the second since the start, oldest first. */
   readonly #recent = new Map<number, number>();

@@ -18,8 +18,9 @@ const STEP = 1024;
 const LONG_VALUE_BYTES = 512;
 const EMPTY = Buffer.alloc(0);
 
-export const textOf = (bytes: Buffer): string =>
-  isUtf8(bytes) && !bytes.includes(0) ? bytes.toString() : `0x${bytes.toString('hex')}`;
+export const isText = (bytes: Buffer): boolean => isUtf8(bytes) && !bytes.includes(0);
+
+export const textOf = (bytes: Buffer): string => (isText(bytes) ? bytes.toString() : `0x${bytes.toString('hex')}`);
 
 export async function bodyOf(
   load: Load,
