@@ -77,9 +77,8 @@ async function timeSearches(db, operator, needles, clause = '') {
   let readShare = 0;
   const start = performance.now();
   for (const needle of needles) {
-    const { rows, stats } = await db.query(`select count(*) from logs where message ${operator} $needle ${clause}`, {
-      needle,
-    });
+    const tql = `select count(*) from logs where message ${operator} $needle ${clause}`;
+    const { rows, stats } = await db.query(tql, { needle }, { cache: false });
     counts.push(rows[0][0]);
     readShare += stats.batchesRead / stats.batchesTotal / needles.length;
   }

@@ -21,15 +21,21 @@ statement ->
   | "create" "log":? "table" ifNotExists name definitions tuning
       {% ([token, log, , isOptional, table, columns, settings]) =>
         node('create', token, { isLog: log !== null, isOptional, table, columns, settings }) %}
-  | "drop" "table" ifExists name
-      {% ([token, , isOptional, table]) => node('drop', token, { isOptional, table }) %}
+  | "create" "materialized":? "view" ifNotExists name "as" select
+      {% ([token, , , isOptional, view, , select]) => node('createView', token, { isOptional, view, select }) %}
+  | "drop" ("table" | "view") ifExists name "cascade":?
+      {% ([token, [what], isOptional, table, cascade]) =>
+        node('drop', token, { isView: what.text === 'view', isOptional, table, cascades: cascade !== null }) %}
+  | "changes" "from" name "since" count clauses stages
+      {% ([token, , table, , since, clauses, stages]) =>
+        node('changes', token, { table, since, clauses: clauses ?? [], stages: stages ?? [] }) %}
   | "alter" "table" name "add" "column":? definition
       {% ([token, , table, , , column]) => node('addColumn', token, { table, column }) %}
   | "alter" "table" name "drop" "column":? name
       {% ([token, , table, , , column]) => node('dropColumn', token, { table, column }) %}
   | "alter" "table" name ("set" | "with") settings
       {% ([token, , table, , settings]) => node('tune', token, { table, settings }) %}
-  | "show" ("tables" | "namespaces" | "sources" | "storage" | "version" | "cardinality" | "connectors")
+  | "show" ("tables" | "views" | "namespaces" | "sources" | "storage" | "version" | "cardinality" | "connectors")
       {% ([token, [subject]]) => node('show', token, { subject: subject.text }) %}
   | "show" "columns" "from" name
       {% ([token, , , table]) => node('showColumns', token, { table }) %}
@@ -76,6 +82,7 @@ clause ->
   | "timezone" (string | parameter) {% ([token, [zone]]) => node('timezone', token, { zone }) %}
   | "with" "auto" "-" "resolution" count:? {% ([token, , , , points]) => node('auto', token, { points }) %}
   | "with" "no" "index" {% ([token]) => node('noIndex', token) %}
+  | "with" "no" "views" {% ([token]) => node('noViews', token) %}
   | "order" "by" orderings {% ([token, , orderings]) => node('order', token, { orderings }) %}
   | ("limit" | "offset") count {% ([[token], count]) => node(token.text, token, { count }) %}
 

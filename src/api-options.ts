@@ -30,13 +30,19 @@ export const checkedWriteOptions = checker<IngestOptions>({
   stream: true,
 });
 
-export const checkedQueryOptions = checker<QueryOptions>({ namespace: true, timeoutMs: true, signal: true });
+export const checkedQueryOptions = checker<QueryOptions>({
+  namespace: true,
+  timeoutMs: true,
+  signal: true,
+  cache: true,
+});
 
 export const checkedOpenOptions = checker<OpenOptions>({
   namespace: true,
   workers: true,
   memtableBytes: true,
   cacheBytes: true,
+  resultCacheBytes: true,
   queueBytes: true,
   queryMemoryBytes: true,
   queryTimeoutMs: true,

@@ -49,6 +49,8 @@ export interface QueryOptions {
   readonly namespace?: string;
   readonly timeoutMs?: number;
   readonly signal?: AbortSignal;
+  /** `false` neither reads nor fills the result cache. */
+  readonly cache?: boolean;
 }
 
 export interface Varve {
@@ -68,6 +70,8 @@ export interface OpenOptions {
   readonly workers?: number;
   readonly memtableBytes?: number;
   readonly cacheBytes?: number;
+  /** 0 turns the result cache off. */
+  readonly resultCacheBytes?: number;
   /** Of writes waiting to be committed; past it they are refused as `overloaded`. */
   readonly queueBytes?: number;
   readonly queryMemoryBytes?: number;

@@ -14,9 +14,11 @@ import { LIMITS } from './model/limits.js';
 import { DEFAULT_NAMESPACE } from './model/schema.js';
 import { DEFAULT_SHARD_SETTINGS, type ShardSettings } from './shard/settings.js';
 import { Shard } from './shard/shard.js';
+import { ResultCache } from './tql/cache/result-cache.js';
 import type { MemoryBudget, Parameters, QueryRequest } from './tql/context.js';
 import { execute } from './tql/execute.js';
 import type { QueryResult } from './tql/result.js';
+import { compileView } from './tql/views/projector.js';
 import { inlineStages, threadedStages, type Stages } from './workers/stages.js';
 import type { IngestRequest } from './write-request.js';
 
@@ -28,6 +30,7 @@ const DEFAULT_SETTINGS = {
   // The main thread needs a core too, and can commit for about four decoders.
   workers: Math.min(4, Math.max(1, availableParallelism() - 1)),
   queueBytes: 256 * MB,
+  resultCacheBytes: 64 * MB,
   queryMemoryBytes: 512 * MB,
   queryTimeoutMs: 30_000,
 };
@@ -46,6 +49,8 @@ export class Database {
   readonly warn: (message: string) => void;
   /** By name. Each adds itself, and removes itself when it is stopped. */
   readonly connectors = new Map<string, Connector>();
+  /** Tests and benchmarks may replace it. */
+  resultCache: ResultCache;
   readonly #stages: Stages;
   readonly #clock: Clock;
   readonly #ingest: Ingest;
@@ -69,6 +74,7 @@ export class Database {
       folder,
       clock,
       runJob: stages.runJob,
+      compileView,
       warn: withoutRepeats(warn, clock),
       settings,
     });
@@ -82,6 +88,7 @@ export class Database {
     this.#stages = stages;
     this.#clock = clock;
     this.#ingest = new Ingest(shard, stages, clock, settings.queueBytes);
+    this.resultCache = new ResultCache(settings.resultCacheBytes);
     this.#memory = { limitBytes: settings.queryMemoryBytes, usedBytes: 0 };
   }
 
@@ -112,6 +119,7 @@ export class Database {
         connectors: this.connectors,
         clock: this.#clock,
         memory: this.#memory,
+        cache: usesCache(options.cache) && this.resultCache.capacityBytes > 0 ? this.resultCache : null,
         parameters,
         deliver: options.deliver,
         namespace: checkName('namespace', options.namespace ?? DEFAULT_NAMESPACE),
@@ -170,6 +178,11 @@ export function publicFace(database: Database, defaultNamespace = DEFAULT_NAMESP
   return face;
 }
 
+function usesCache(option: unknown = true): boolean {
+  if (typeof option === 'boolean') return option;
+  throw new VarveError('bad_request', 'cache must be true or false');
+}
+
 function bytesOf(body: string | Uint8Array): Uint8Array {
   if (typeof body === 'string') return toUtf8(body);
   if (body instanceof Uint8Array) return body;
@@ -178,7 +191,7 @@ function bytesOf(body: string | Uint8Array): Uint8Array {
 
 function settingsOf(options: DatabaseOptions): Settings {
   const entries = Object.entries(DEFAULT_SETTINGS).map(([name, value]) => {
-    const least = name === 'workers' || name === 'cacheBytes' ? 0 : 1;
+    const least = ['workers', 'cacheBytes', 'resultCacheBytes'].includes(name) ? 0 : 1;
     return [name, checkWholeNumber(name, options[name as keyof Settings] ?? value, least)];
   });
   return Object.fromEntries(entries) as Settings;

@@ -12,7 +12,7 @@ export interface ConnectOptions {
   readonly namespace?: string;
 }
 
-type Search = Readonly<Record<string, string | number | undefined>>;
+type Search = Readonly<Record<string, string | number | boolean | undefined>>;
 
 /** The same methods as an open database has, over HTTP. Nothing is sent until the first call. */
 export function connect(url: string, { namespace }: ConnectOptions = {}): Varve {
@@ -51,7 +51,7 @@ export function connect(url: string, { namespace }: ConnectOptions = {}): Varve 
       return post<QueryResult>(
         base,
         'tql',
-        { namespace: options.namespace ?? namespace, timeout_ms: options.timeoutMs },
+        { namespace: options.namespace ?? namespace, timeout_ms: options.timeoutMs, cache: options.cache },
         {
           body: JSON.stringify({ query, params }, refusingNonFinite),
           headers: { 'content-type': 'application/json' },

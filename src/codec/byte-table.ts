@@ -50,6 +50,11 @@ export class ByteTable {
     return this.find(viewOf(bytes), 0, bytes.length);
   }
 
+  internText(text: string): number {
+    const bytes = toUtf8(text);
+    return this.intern(bytes, viewOf(bytes), 0, bytes.length);
+  }
+
   /** The entry's number, after adding it if it is new. `view` and `bytes` show the same memory. */
   intern(bytes: Uint8Array, view: DataView, start: number, end: number): number {
     const hash = hashBytes(view, start, end);

@@ -22,3 +22,20 @@ export const systemClock: Clock = {
     return () => clearInterval(timer);
   },
 };
+
+/** Every loop that may be long awaits this, which now and then gives other work a turn. It may throw to end the loop. */
+export type Pace = () => Promise<void> | undefined;
+
+/** A write takes several turns of the event loop, and each may have to wait this long for every running loop. */
+const SLICE_MS = 2;
+
+export function pacer(clock: Clock, afterPause: () => void = () => {}): Pace {
+  let sliceEndMs = clock.elapsedMs() + SLICE_MS;
+  return () => {
+    if (clock.elapsedMs() < sliceEndMs) return undefined;
+    return clock.yield().then(() => {
+      afterPause();
+      sliceEndMs = clock.elapsedMs() + SLICE_MS;
+    });
+  };
+}

@@ -10,6 +10,7 @@ export type ErrorCode =
   | 'unknown_column'
   | 'already_exists'
   | 'not_found'
+  | 'not_ready'
   | 'too_large'
   | 'limit_exceeded'
   | 'overloaded'

@@ -19,6 +19,10 @@ export const LIMITS = {
   tagsPerTable: 128,
   fieldsPerTable: 4096,
   tables: 50_000,
+  /** Those on its views included. */
+  viewsPerTable: 64,
+  /** Of a view that groups by a field, whose values no limit on writes holds in check. */
+  viewGroups: 1_000_000,
   sources: 100_000,
   /** A write with more is refused whole, even where bad records are skipped. */
   badRecords: 100_000,
@@ -36,6 +40,8 @@ export const LIMITS = {
   runningQueries: 256,
   /** Windows in a query's time range, whether they hold anything or not. */
   windows: 10_000_000,
+  /** A query with more, counted where the table has rows, goes without the result cache. */
+  cachedWindows: 10_000,
   resultRows: 1_000_000,
   histogramBars: 10_000,
 } as const;

@@ -15,7 +15,15 @@ const scratch = new Scratch();
 
 /** All the parts' rows together, sorted. */
 export function sortRows(parts: readonly Rows[]): Rows {
-  if (parts.length === 1 && isSorted(parts[0])) return parts[0];
+  return parts.length === 1 && isSorted(parts[0]) ? parts[0] : arrange(parts, true);
+}
+
+/** All the parts' rows together, sorted by series alone. */
+export function groupRows(parts: readonly Rows[]): Rows {
+  return parts.length === 1 && isSorted(parts[0]) ? parts[0] : arrange(parts, false);
+}
+
+function arrange(parts: readonly Rows[], byTime: boolean): Rows {
   const firstRows = [0];
   for (const part of parts) firstRows.push(firstRows[firstRows.length - 1] + rowCount(part));
   const count = firstRows[parts.length];
@@ -28,10 +36,12 @@ export function sortRows(parts: readonly Rows[]): Rows {
   const series = scatterIds(unsorted, places, new Uint32Array(count));
   const times = new Float64Array(count);
   parts.forEach((part, index) => scatter(part.times, places, firstRows[index], times));
-  const spare = { keys: allocate(Float64Array, count), order: unsorted };
-  for (let from = 0, to = 0; from < count; from = to)
-    mergeSort({ keys: times, order }, spare, from, (to = seriesEnd(series, from)));
-  invert(order, places);
+  if (byTime) {
+    const spare = { keys: allocate(Float64Array, count), order: unsorted };
+    for (let from = 0, to = 0; from < count; from = to)
+      mergeSort({ keys: times, order }, spare, from, (to = seriesEnd(series, from)));
+    invert(order, places);
+  }
 
   const pieces = parts.flatMap(({ columns }, index) =>
     columns.map((column) => ({ column, firstRow: firstRows[index] })),

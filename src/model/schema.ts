@@ -20,7 +20,41 @@ export interface FieldSchema {
   readonly type: ValueType;
   /** Set by `histogram(…)`, `tdigest(…)` or `distinct` in `create table`. */
   readonly sketch?: StateSpec;
+  /** In a view, the states that are kept of it, if not the usual ones. */
+  readonly states?: readonly StateSpec[];
 }
+
+/** What a view says it holds. All TQL in it is in the one spelling that `print` gives, with no parameters. */
+export interface ViewSchema {
+  /** The id of the table or view that it is made from, which is lower than its own. */
+  readonly source: number;
+  readonly query: string;
+  /** The source's columns that the query names. */
+  readonly uses: readonly string[];
+  /** The source's rows count if they meet all of these. */
+  readonly conditions: readonly string[];
+  /** For each of its tags: null if the source has it as text, else the type of the field, whose JSON it holds. */
+  readonly keyTypes: readonly (ValueType | null)[];
+  /** It has every field of the source, under the same id, and gains those that the source gains. */
+  readonly followsFields: boolean;
+  /** Its columns that the source does not have under the same id. */
+  readonly computed: readonly ComputedColumn[];
+  /** What `*` stands for, if the query lists aggregates. */
+  readonly outputs: readonly { readonly name: string; readonly formula: string }[];
+}
+
+export interface ComputedColumn {
+  /** From FIRST_COMPUTED_ID on. If no field has it, the column serves the aggregates that are spelled with its formula. */
+  readonly id: number;
+  readonly formula: string;
+  readonly type: ValueType | 'time';
+  /** The source's column that has the formula's values, if one has. */
+  readonly from: number | null;
+  readonly states: readonly StateSpec[];
+}
+
+/** Beyond any id that a table's field can get. */
+export const FIRST_COMPUTED_ID = 2 ** 30;
 
 /** The fields that every log table starts with. The first numbers lines as they arrive, and is set by the commit. */
 export const SEQUENCE_FIELD: FieldSchema = { id: 1, name: '_seq', type: 'number' };
@@ -42,12 +76,15 @@ export interface TableSchema {
   readonly waitUs: number;
   /** Made by `create table`, and not by a first write. */
   readonly isDeclared: boolean;
+  /** A view is a folded metric table that takes no writes of its own. */
+  readonly view?: ViewSchema;
 }
 
 export const quantileState = ({ sketch }: FieldSchema): StateSpec => sketch ?? { kind: 'histogram' };
 
 /** The states kept for a field, in folded slots and wherever they pay in the time tree. */
-export function statesOf(field: FieldSchema): StateSpec[] {
+export function statesOf(field: FieldSchema): readonly StateSpec[] {
+  if (field.states) return field.states;
   if (field.type === 'string') return [{ kind: 'count' }, { kind: 'edges' }, { kind: 'distinct' }];
   return [{ kind: 'stats' }, { kind: 'moments' }, { kind: 'edges' }, quantileState(field)];
 }
@@ -57,12 +94,32 @@ export const writtenFields = ({ kind, fields }: TableSchema): readonly FieldSche
   kind === 'log' ? fields.filter(({ id }) => id !== SEQUENCE_FIELD.id) : fields;
 
 /** The states of every field by its id, those of the rows themselves included. A log's text has none. */
-export function statesByField(table: TableSchema): Map<number, StateSpec[]> {
+export function statesByField(table: TableSchema): Map<number, readonly StateSpec[]> {
   const fields = writtenFields(table).filter(({ type }) => table.kind === 'metric' || type !== 'string');
-  return new Map([
+  return new Map<number, readonly StateSpec[]>([
     [ROWS_FIELD, [{ kind: 'count' }]],
-    ...fields.map((f) => [f.id, statesOf(f)] as [number, StateSpec[]]),
+    ...fields.map((field) => [field.id, statesOf(field)] as const),
+    ...(table.view?.computed ?? []).map(({ id, states }) => [id, states] as const),
   ]);
+}
+
+/** The ids of the columns that its leaves may hold. */
+export const storedColumns = ({ fields, view }: TableSchema): number[] => [
+  ...new Set([ROWS_FIELD, ...[...fields, ...(view?.computed ?? [])].map(({ id }) => id)]),
+];
+
+/** A field as a view holds it. A slot has no room for the first and last of a log's strings. */
+export const viewedField = (field: FieldSchema, source: TableSchema): FieldSchema =>
+  source.kind === 'log' && field.type === 'string'
+    ? { ...field, states: [{ kind: 'count' }, { kind: 'distinct' }] }
+    : field;
+
+/** The fields of a view that follows those of its source. */
+export function followedFields(view: TableSchema, source: TableSchema): FieldSchema[] {
+  const own = view.fields.filter(({ id }) => view.view?.computed.some((column) => column.id === id));
+  const taken = new Set([...view.tags, ...own.map(({ name }) => name)]);
+  const followed = writtenFields(source).filter(({ name }) => !taken.has(name));
+  return [...followed.map((field) => viewedField(field, source)), ...own];
 }
 
 /** The type as `create table` spells it. */

@@ -40,11 +40,6 @@ export class TagIndex {
     return segment < this.#frozen.length ? this.#frozen[segment].codeOf(within) : this.#recent[within];
   }
 
-  valueOf(series: number): string | null {
-    const code = this.codeOf(series);
-    return code === NO_VALUE ? null : this.values.textOf(code);
-  }
-
   /** A mark for each of the first `seriesCount` series: 1 if its code is among `codes`, which ascend. */
   select(codes: readonly number[], seriesCount: number): Uint8Array {
     const marks = new Uint8Array(seriesCount);

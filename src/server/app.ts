@@ -17,6 +17,7 @@ const STATUSES: Readonly<Partial<Record<ErrorCode, number>>> = {
   corrupt_file: 500,
   newer_format: 500,
   internal: 500,
+  not_ready: 503,
   cancelled: 503,
   closed: 503,
   storage_error: 503,

@@ -15,6 +15,7 @@ const schema = z.strictObject({
       workers: z.coerce.number().int().min(0).max(64).optional(),
       memtableBytes: count,
       cacheBytes: count,
+      resultCacheBytes: z.coerce.number().int().min(0).optional(),
       queueBytes: count,
       queryMemoryBytes: count,
       queryTimeoutMs: count,

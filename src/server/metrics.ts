@@ -28,7 +28,7 @@ function family(name: string, help: string, samples: readonly Sample[]): string 
   return lines.length > 0 ? `# HELP ${name} ${help}\n# TYPE ${name} ${type}\n${lines.join('')}` : '';
 }
 
-export function metricsText({ shard, connectors, runningQueries }: Database): string {
+export function metricsText({ shard, connectors, runningQueries, resultCache }: Database): string {
   const statuses = Array.from(connectors.values(), (connector) => connector.status());
   const states = statuses.flatMap(({ name, state: current }) =>
     CONNECTOR_STATES.map((state): Sample => [{ connector: name, state }, Number(state === current)]),
@@ -45,6 +45,7 @@ export function metricsText({ shard, connectors, runningQueries }: Database): st
     family('varve_commits_total', 'Commits since the data folder was made.', [[{}, shard.ledger.version]]),
     family('varve_writes_stopped', '1 after a failed sync.', [[{}, Number(shard.failure !== null)]]),
     family('varve_running_queries', 'Queries under way.', [[{}, runningQueries]]),
+    family('varve_result_cache_bytes', 'Held by the result cache.', [[{}, resultCache.sizeBytes]]),
     family('process_resident_memory_bytes', 'Resident memory.', [[{}, process.memoryUsage.rss()]]),
     family('varve_connector_state', '1 for the state that the connector is in.', states),
     family('varve_connector_warning', '1 while the connector has a warning, such as of a shared group.', warnings),

@@ -1,7 +1,8 @@
+import type { FastifyInstance } from 'fastify';
 import { Readable } from 'node:stream';
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import type { FastifyInstance } from 'fastify';
 import type { Database } from '../database.js';
+import { checkChoice } from '../model/checks.js';
 import { messageOf, VarveError } from '../model/errors.js';
 import { LIMITS } from '../model/limits.js';
 import type { Parameters } from '../tql/context.js';
@@ -25,6 +26,7 @@ export function addQueryRoute(app: FastifyInstance, database: Database, bodies: 
     const params = searchParams(request, ['timeout_ms', 'cache']);
     const { queryTimeoutMs } = database.settings;
     const timeoutMs = Math.min(queryTimeoutMs, wholeNumberParam(params, 'timeout_ms') ?? queryTimeoutMs);
+    const cache = checkChoice('cache', params.cache, ['true', 'false']) !== 'false';
     const clientLeft = new AbortController();
     const closed = new Promise((resolve) => reply.raw.once('close', resolve));
     void closed.then(() => reply.raw.writableFinished || clientLeft.abort());
@@ -51,6 +53,7 @@ export function addQueryRoute(app: FastifyInstance, database: Database, bodies: 
     await database.query(query, parameters ?? {}, {
       namespace: namespaceOf(params),
       timeoutMs,
+      cache,
       signal: clientLeft.signal,
       deliver,
     });

@@ -40,7 +40,7 @@ export interface TableWrite {
 export interface Change {
   /** New or changed tables, whole. */
   readonly schemas?: readonly TableSchema[];
-  readonly dropped?: TableSchema;
+  readonly dropped?: readonly TableSchema[];
   readonly sources?: readonly SourcePosition[];
   readonly connector?: { readonly name: string; readonly isPaused: boolean };
   readonly fingerprint?: Fingerprint;

@@ -5,16 +5,19 @@ import { planCompaction } from '../tslsm/compaction-plan.js';
 import { versionsOf } from '../tslsm/section.js';
 import type { FileStore } from './file-store.js';
 import type { ShardEnvironment } from './settings.js';
+import type { Backfill } from './views/backfill.js';
 
-/** Runs the merges that compaction-plan.ts asks for, one job at a time. */
+/** Runs the merges that compaction-plan.ts asks for and the steps of backfills, in turns and one job at a time. */
 export class Compactor {
   readonly #environment: ShardEnvironment;
   readonly #store: FileStore;
+  readonly #backfill: Backfill;
   readonly #runs = new Serial();
   readonly #cancelled = new Int32Array(new SharedArrayBuffer(4));
   #isScheduled = false;
 
-  constructor(environment: ShardEnvironment, store: FileStore) {
+  constructor(environment: ShardEnvironment, store: FileStore, backfill: Backfill) {
+    this.#backfill = backfill;
     this.#environment = environment;
     this.#store = store;
   }
@@ -28,8 +31,13 @@ export class Compactor {
       return this.#compact(undefined);
     };
     this.#runs.run(run).catch((error: unknown) => {
-      if (!hasCode(error, 'cancelled')) this.#environment.warn(`a compaction failed: ${messageOf(error)}`);
+      if (!hasCode(error, 'cancelled')) this.#environment.warn(`a compaction or backfill failed: ${messageOf(error)}`);
     });
+  }
+
+  /** Returns when every view of the last checkpoint is whole. */
+  fillViews(): Promise<void> {
+    return this.#runs.run(() => this.#compact(undefined));
   }
 
   /** Returns when every partition of what has been flushed is one ordinary section. */
@@ -48,27 +56,37 @@ export class Compactor {
   }
 
   async #compact(fullyThrough: number | undefined): Promise<void> {
-    const store = this.#store;
-    const { settings } = this.#environment;
-    for (;;) {
-      const planned = planCompaction(store.manifest.files, { partitionBytes: settings.partitionBytes, fullyThrough });
-      if (planned.length === 0) return store.removalsDone();
-      const tables = new Map(store.manifest.ledger.tables.map((table) => [table.id, table]));
-      const sizes = new Map(store.manifest.files.map(({ id, sizeBytes }) => [id, sizeBytes]));
-      const merges = planned.map(({ sections, partitionUs, isLate }) => ({
-        table: tables.get(sections[0].table) as TableSchema,
-        input: { sections: sections.map((section) => ({ section, fileBytes: sizes.get(section.file) as number })) },
-        partitionUs,
-        isLate,
-        versions: versionsOf(sections),
-      }));
-      const replaced = planned.flatMap(({ sections }) => sections);
-      for (const { file } of replaced) store.hold(file);
-      try {
-        await store.write({ merges, cancelled: this.#cancelled }, { replaced });
-      } finally {
-        for (const { file } of replaced) store.release(file);
-      }
+    for (let isBusy = true; isBusy;) {
+      const hasFilled = await this.#backfill.step(this.#cancelled);
+      isBusy = (await this.#merge(fullyThrough)) || hasFilled;
     }
+    await this.#store.removalsDone();
+  }
+
+  /** False if there was nothing to do. */
+  async #merge(fullyThrough: number | undefined): Promise<boolean> {
+    const store = this.#store;
+    const { files, ledger } = store.manifest;
+    const { partitionBytes } = this.#environment.settings;
+    const planned = planCompaction(files, { partitionBytes, fullyThrough, pinned: this.#backfill.unfilled() });
+    if (planned.length === 0) return false;
+    const tables = new Map(ledger.tables.map((table) => [table.id, table]));
+    const sizes = new Map(files.map(({ id, sizeBytes }) => [id, sizeBytes]));
+    const merges = planned.map(({ sections, partitionUs, isLate }) => ({
+      table: tables.get(sections[0].table) as TableSchema,
+      input: { sections: sections.map((section) => ({ section, fileBytes: sizes.get(section.file) as number })) },
+      partitionUs,
+      isLate,
+      versions: versionsOf(sections),
+      unfilled: { view: ledger.nextTableId, block: 0 },
+    }));
+    const replaced = planned.flatMap(({ sections }) => sections);
+    for (const { file } of replaced) store.hold(file);
+    try {
+      await store.write({ merges, cancelled: this.#cancelled }, { replaced });
+    } finally {
+      for (const { file } of replaced) store.release(file);
+    }
+    return true;
   }
 }

@@ -3,7 +3,7 @@ import { Serial } from '../io/serial.js';
 import { hasCode, messageOf } from '../model/errors.js';
 import { BlockCache } from '../tslsm/block-cache.js';
 import { tableFileName } from '../tslsm/format.js';
-import type { FileSummary, Section } from '../tslsm/section.js';
+import type { FileSummary, FillMark, Section } from '../tslsm/section.js';
 import { TableFile } from '../tslsm/table-file.js';
 import type { Merge } from '../tslsm/write-job.js';
 import type { Fuse } from './fuse.js';
@@ -13,6 +13,8 @@ import type { ShardEnvironment } from './settings.js';
 export interface Edit {
   readonly added: FileSummary | null;
   readonly replaced?: readonly Section[];
+  /** For sections that stay, and that a view has taken in more of. */
+  readonly marks?: ReadonlyMap<Section, FillMark>;
   readonly checkpoint?: Checkpoint;
   /** Called in the same instant as the new files become visible. */
   readonly onVisible?: () => void;
@@ -92,11 +94,15 @@ export class FileStore {
     if (job.merges.length > 0 && !this.manifest.files.some((file) => file.id === id)) this.discard(tableFileName(id));
   }
 
-  async #publish({ added, replaced = [], checkpoint = this.manifest, onVisible }: Edit): Promise<void> {
+  async #publish({ added, replaced = [], marks, checkpoint = this.manifest, onVisible }: Edit): Promise<void> {
     const tables = new Set(checkpoint.ledger.tables.map(({ id }) => id));
     const gone = new Set(replaced);
+    const revised = (section: Section): Section | [] => {
+      const unfilled = marks?.get(section);
+      return !tables.has(section.table) || gone.has(section) ? [] : unfilled ? { ...section, unfilled } : section;
+    };
     const files = [...this.manifest.files, ...(added ? [added] : [])]
-      .map((file) => ({ ...file, sections: file.sections.filter((kept) => tables.has(kept.table) && !gone.has(kept)) }))
+      .map((file) => ({ ...file, sections: file.sections.flatMap(revised) }))
       .filter(({ sections }) => sections.length > 0);
     const manifest = { ...checkpoint, files };
     // The new files' names must be durable before the manifest that needs them.

@@ -1,37 +1,28 @@
 import { writeFile } from '../io/folder.js';
 import { Serial } from '../io/serial.js';
 import { hasCode, messageOf } from '../model/errors.js';
-import type { TableSchema } from '../model/schema.js';
 import { encodeSeriesFile } from '../series/series-file.js';
 import type { SeriesIndex } from '../series/series-index.js';
-import { WIDEST_PARTITION_US } from '../tslsm/compaction-plan.js';
-import { versionsOf } from '../tslsm/section.js';
-import type { Merge } from '../tslsm/write-job.js';
 import type { Committer } from './committer.js';
 import type { FileStore } from './file-store.js';
+import { freeze, type Frozen } from './freeze.js';
 import type { Fuse } from './fuse.js';
 import type { LiveState } from './live-state.js';
-import { seriesFileName, type Checkpoint, type SeriesFileSummary } from './manifest.js';
+import { seriesFileName, type SeriesFileSummary } from './manifest.js';
 import { planSeriesFile } from './series-checkpoint.js';
 import type { ShardEnvironment } from './settings.js';
+import type { Views } from './views/views.js';
 import { segmentName } from './wal-format.js';
 
 /** Commits of few rows and many new series, or of none, fill the WAL faster than the memtable. */
 const WAL_TO_MEMTABLE_RATIO = 4;
 const NEVER_CANCELLED = new Int32Array(1);
 
-/** The shard as it was when its memtables were frozen. */
-interface Frozen {
-  readonly checkpoint: Omit<Checkpoint, 'seriesFiles'>;
-  readonly merges: readonly Merge[];
-  readonly indexes: ReadonlyMap<number, SeriesIndex>;
-  readonly seriesCounts: ReadonlyMap<number, number>;
-}
-
 export interface FlusherParts {
   readonly environment: ShardEnvironment;
   readonly state: LiveState;
   readonly store: FileStore;
+  readonly views: Views;
   readonly committer: Committer;
   readonly fuse: Fuse;
   readonly onFlushed: () => void;
@@ -51,11 +42,20 @@ export class Flusher {
   }
 
   /** Returns once everything committed before the call is in table files. */
-  flush(onFrozen?: () => void): Promise<void> {
+  flush(): Promise<void> {
+    return this.#flush(false);
+  }
+
+  /** Like `flush`, but makes a checkpoint even if nothing was committed, which saves the series that views have gained. */
+  checkpoint(): Promise<void> {
+    return this.#flush(true);
+  }
+
+  #flush(isForced: boolean, onFrozen?: () => void): Promise<void> {
     const { state, store, committer } = this.#parts;
     return this.#flushes.run(async () => {
       if (this.#frozen) await this.#write(this.#frozen);
-      if (state.ledger.version > store.manifest.ledger.version) {
+      if (isForced || state.ledger.version > store.manifest.ledger.version) {
         this.#frozen = await committer.checkpoint((firstSegment) => this.#freeze(firstSegment));
       }
       onFrozen?.();
@@ -82,7 +82,7 @@ export class Flusher {
   }
 
   #flushInBackground(onFrozen?: () => void, onFailure?: (error: unknown) => void): void {
-    this.flush(onFrozen).catch((error: unknown) => {
+    this.#flush(false, onFrozen).catch((error: unknown) => {
       this.#parts.environment.warn(`a flush failed, and its rows stay in the WAL: ${messageOf(error)}`);
       onFailure?.(error);
     });
@@ -95,33 +95,20 @@ export class Flusher {
   }
 
   #freeze(firstSegment: number): Frozen {
-    const { environment, state } = this.#parts;
-    state.freeze(environment.clock.nowUs());
+    const { environment, state, views } = this.#parts;
     this.#cleanAtMs = environment.clock.elapsedMs();
-    return {
-      checkpoint: { ledger: state.ledger.toJson(), firstSegment, marks: [...state.marks] },
-      merges: state.frozen.flatMap(({ tables, isLate }) =>
-        Array.from(tables, ([id, buffer]) => ({
-          table: state.ledger.tableById(id) as TableSchema,
-          input: { pages: buffer.pages().map(({ rows }) => rows) },
-          partitionUs: WIDEST_PARTITION_US,
-          isLate,
-          versions: versionsOf([buffer]),
-        })),
-      ),
-      indexes: new Map(state.series),
-      seriesCounts: new Map(Array.from(state.series, ([table, { count }]) => [table, count])),
-    };
+    return freeze(state, views, firstSegment, environment.clock.nowUs());
   }
 
   async #write(frozen: Frozen): Promise<void> {
     const { state, store, fuse, onFlushed } = this.#parts;
+    const { merges, seriesCounts } = await frozen.contents();
     const before = store.manifest;
     const seriesFileId = store.newId();
     try {
-      const seriesFiles = await fuse.guard(() => this.#writeSeries(frozen, seriesFileId));
+      const seriesFiles = await fuse.guard(() => this.#writeSeries(frozen, seriesCounts, seriesFileId));
       await store.write(
-        { merges: frozen.merges, cancelled: NEVER_CANCELLED },
+        { merges, cancelled: NEVER_CANCELLED },
         { checkpoint: { ...frozen.checkpoint, seriesFiles }, onVisible: () => state.dropFrozen() },
       );
     } catch (error) {
@@ -138,7 +125,11 @@ export class Flusher {
     onFlushed();
   }
 
-  async #writeSeries({ indexes, seriesCounts }: Frozen, id: number): Promise<readonly SeriesFileSummary[]> {
+  async #writeSeries(
+    { indexes }: Frozen,
+    seriesCounts: ReadonlyMap<number, number>,
+    id: number,
+  ): Promise<readonly SeriesFileSummary[]> {
     const { folder, clock } = this.#parts.environment;
     const { kept, ranges } = planSeriesFile(this.#parts.store.manifest.seriesFiles, seriesCounts);
     if (ranges.length === 0) return kept;

@@ -1,4 +1,11 @@
-import { DEFAULT_WAIT_US, MESSAGE_FIELD, SEQUENCE_FIELD, type TableKind, type TableSchema } from '../model/schema.js';
+import {
+  DEFAULT_WAIT_US,
+  followedFields,
+  MESSAGE_FIELD,
+  SEQUENCE_FIELD,
+  type TableKind,
+  type TableSchema,
+} from '../model/schema.js';
 import { HOUR } from '../model/time.js';
 import type { Change, Fingerprint, SourcePosition } from './commit.js';
 
@@ -39,6 +46,8 @@ export class Ledger {
   /** In a draft, null hides a table of the base. */
   readonly #tablesById = new Map<number, TableSchema | null>();
   readonly #idsByName = new Map<string, number>();
+  /** By their source, ascending. */
+  readonly #viewIds = new Map<number, Set<number>>();
   readonly #sources = new Map<string, SourcePosition>();
   /** Oldest first. */
   readonly #fingerprints = new Map<string, Fingerprint>();
@@ -95,6 +104,27 @@ export class Ledger {
     return this.#tablesById.has(id) ? (this.#tablesById.get(id) ?? undefined) : this.#base?.tableById(id);
   }
 
+  /** Not for a draft. Each comes after its source. */
+  views(): TableSchema[] {
+    return [...this.#viewIds.keys()].flatMap((source) => this.viewsOf(source)).sort((a, b) => a.id - b.id);
+  }
+
+  /** The views made directly from a table or view. */
+  viewsOf(source: number): TableSchema[] {
+    const inherited = this.#base?.viewsOf(source).map(({ id }) => id) ?? [];
+    return [...new Set([...inherited, ...(this.#viewIds.get(source) ?? [])])].flatMap((id) => this.tableById(id) ?? []);
+  }
+
+  /** Its views, their views and so on. Each comes after its source. */
+  descendantsOf(source: number): TableSchema[] {
+    return this.viewsOf(source).flatMap((view) => [view, ...this.descendantsOf(view.id)]);
+  }
+
+  /** The table whose writes feed a view; for a table, itself. */
+  rootOf(table: TableSchema): TableSchema {
+    return table.view ? this.rootOf(this.tableById(table.view.source) as TableSchema) : table;
+  }
+
   /** An empty table that is not yet in the ledger. `earlier` counts the other new tables of the same change. */
   newTable(namespace: string, name: string, kind: TableKind, earlier = 0): TableSchema {
     const fields = kind === 'log' ? [SEQUENCE_FIELD, MESSAGE_FIELD] : [];
@@ -124,11 +154,11 @@ export class Ledger {
     return inherited && this.#dropped.some((table) => names(inherited, table)) ? undefined : inherited;
   }
 
-  apply({ schemas = [], dropped, sources = [], connector, fingerprint, lines = 0 }: Change): void {
+  apply({ schemas = [], dropped = [], sources = [], connector, fingerprint, lines = 0 }: Change): void {
     this.nextSequence += lines;
     this.version++;
     for (const table of schemas) this.#putTable(table);
-    if (dropped) this.#dropTable(dropped);
+    for (const table of dropped) this.#dropTable(table);
     for (const source of sources) {
       if (!this.source(source.namespace, source.name)) this.sourceCount++;
       this.#sources.set(keyOf(source.namespace, source.name), source);
@@ -142,11 +172,17 @@ export class Ledger {
     this.#nextTableId = Math.max(this.#nextTableId, table.id + 1);
     this.#tablesById.set(table.id, table);
     this.#idsByName.set(keyOf(table.namespace, table.name), table.id);
+    if (table.view)
+      this.#viewIds.set(table.view.source, (this.#viewIds.get(table.view.source) ?? new Set<number>()).add(table.id));
+    for (const view of this.viewsOf(table.id))
+      if (view.view?.followsFields) this.#putTable({ ...view, fields: followedFields(view, table) });
   }
 
   #dropTable(table: TableSchema): void {
     const { id, namespace, name } = table;
     this.tableCount--;
+    this.#viewIds.delete(id);
+    if (table.view) this.#viewIds.get(table.view.source)?.delete(id);
     this.#idsByName.delete(keyOf(namespace, name));
     if (this.#base) {
       this.#tablesById.set(id, null);

@@ -9,19 +9,25 @@ import type { Commit, TableWrite } from './commit.js';
 import { Ledger } from './ledger.js';
 import type { Checkpoint } from './manifest.js';
 
+export interface IndexedTable {
+  readonly table: TableSchema;
+  readonly series: SeriesIndex;
+}
+
 /** The shard's memory. It changes only by whole commits, which recovery applies in just the way that writing does. */
 export class LiveState {
   readonly ledger: Ledger;
   readonly series = new Map<number, SeriesIndex>();
   /** Each table's flushed high-water mark. */
   readonly marks: Map<number, number>;
+  /** Those of views are left out. */
   seriesCount = 0;
+  readonly pool = new SlabPool();
   /** The pair being flushed, if there is one. */
   frozen: readonly Memtable[] = [];
-  readonly #pool = new SlabPool();
   readonly #scratch = new Scratch();
-  #onTime = new Memtable(this.#pool, false);
-  #late = new Memtable(this.#pool, true);
+  #onTime = new Memtable(this.pool, false);
+  #late = new Memtable(this.pool, true);
 
   constructor(checkpoint: Checkpoint) {
     this.ledger = Ledger.fromJson(checkpoint.ledger);
@@ -37,14 +43,18 @@ export class LiveState {
     return [...this.frozen, this.#onTime, this.#late];
   }
 
+  indexed(id: number): IndexedTable {
+    return { table: this.ledger.tableById(id) as TableSchema, series: this.series.get(id) as SeriesIndex };
+  }
+
   apply(commit: Commit): void {
     this.ledger.apply(commit);
     for (const { id } of commit.schemas ?? []) if (!this.series.has(id)) this.series.set(id, new SeriesIndex());
     for (const write of commit.writes ?? []) this.#append(write, commit.version);
-    if (!commit.dropped) return;
-    const { id } = commit.dropped;
-    this.seriesCount -= this.series.get(id)?.count ?? 0;
-    for (const byTable of [this.series, this.marks, this.#onTime.tables, this.#late.tables]) byTable.delete(id);
+    for (const { id, view } of commit.dropped ?? []) {
+      if (!view) this.seriesCount -= this.series.get(id)?.count ?? 0;
+      for (const byTable of [this.series, this.marks, this.#onTime.tables, this.#late.tables]) byTable.delete(id);
+    }
   }
 
   /** Sets the memtables aside for a flush, starts new ones, and moves the marks. */
@@ -56,8 +66,8 @@ export class LiveState {
       const mark = nextMark(this.marks.get(table) ?? -Infinity, onTime, late, nowUs);
       if (mark > -Infinity) this.marks.set(table, mark);
     }
-    this.#onTime = new Memtable(this.#pool, false);
-    this.#late = new Memtable(this.#pool, true);
+    this.#onTime = new Memtable(this.pool, false);
+    this.#late = new Memtable(this.pool, true);
   }
 
   dropFrozen(): void {

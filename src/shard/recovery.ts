@@ -46,7 +46,7 @@ export async function recover(folder: Folder): Promise<Recovered> {
       state.series.get(table),
     );
   }
-  state.seriesCount = sumOf(state.series.values(), ({ count }) => count);
+  state.seriesCount = sumOf(state.ledger.tables(), ({ id, view }) => (view ? 0 : state.indexed(id).series.count));
 
   const segments = [...sizes.keys()].filter((name) => /^\d{8,}\.wal$/.test(name)).map((name) => parseInt(name, 10));
   const lastSegment = Math.max(manifest.firstSegment, ...segments);

@@ -26,3 +26,7 @@ export function planSeriesFile(files: readonly SeriesFileSummary[], counts: Read
   while (kept.length > 0 && seriesIn(kept[kept.length - 1].ranges) <= 2 * seriesIn(rangesAfter(kept))) kept.pop();
   return { kept, ranges: rangesAfter(kept) };
 }
+
+/** How many of a table's series the files hold. */
+export const savedSeries = (files: readonly SeriesFileSummary[], table: number): number =>
+  files.flatMap(({ ranges }) => ranges).findLast((range) => range.table === table)?.to ?? 0;

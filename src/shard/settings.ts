@@ -1,6 +1,7 @@
 import type { Clock } from '../io/clock.js';
 import type { Folder } from '../io/folder.js';
 import type { JobRunner } from '../tslsm/write-job.js';
+import type { ViewCompiler } from './views/derivation.js';
 
 const MB = 1024 * 1024;
 
@@ -28,6 +29,7 @@ export interface ShardEnvironment {
   readonly folder: Folder;
   readonly clock: Clock;
   readonly runJob: JobRunner;
+  readonly compileView: ViewCompiler;
   /** For failures that no caller is waiting to hear of. */
   readonly warn: (message: string) => void;
   readonly settings: ShardSettings;

@@ -1,8 +1,6 @@
 import { sumOf } from '../codec/arrays.js';
-import { messageOf, type VarveError } from '../model/errors.js';
+import { hasCode, messageOf, type VarveError } from '../model/errors.js';
 import type { TableSchema } from '../model/schema.js';
-import type { SeriesIndex } from '../series/series-index.js';
-import type { ScanSource } from '../tslsm/scan-request.js';
 import { admit, type Receipt, type Write } from './admission.js';
 import type { Change } from './commit.js';
 import { Committer } from './committer.js';
@@ -16,23 +14,18 @@ import type { LiveState } from './live-state.js';
 import { recover, type Recovered } from './recovery.js';
 import type { ShardEnvironment } from './settings.js';
 import type { SeriesBudget } from './sifter.js';
+import { takeSnapshot, type FamilySnapshot } from './snapshot.js';
+import { Backfill } from './views/backfill.js';
+import { Views } from './views/views.js';
 import type { WalWriter } from './wal-writer.js';
 
 const TICK_MS = 1000;
 /** Closing waits for compaction only past this many files, so that a folder used by short commands stays tidy. */
 const UNTIDY_FILES = 24;
 
-/** One table as of one commit. Writes, flushes and compactions leave it as it is until it is released. */
-export interface Snapshot extends ScanSource {
-  readonly table: TableSchema;
-  readonly series: SeriesIndex;
-  /** Series from this id on came later. */
-  readonly seriesCount: number;
-  release(): void;
-}
-
 /** A self-contained store: ledger, WAL, memtables and table files in one folder. */
 export class Shard {
+  readonly views: Views;
   readonly #environment: ShardEnvironment;
   readonly #state: LiveState;
   readonly #wal: WalWriter;
@@ -42,6 +35,7 @@ export class Shard {
   readonly #flusher: Flusher;
   readonly #compactor: Compactor;
   readonly #stopTicking: () => void;
+  #resuming: Promise<unknown> | null = null;
 
   static async open(environment: ShardEnvironment): Promise<Shard> {
     await environment.folder.lock();
@@ -56,22 +50,29 @@ export class Shard {
   private constructor(environment: ShardEnvironment, { manifest, state, wal }: Recovered) {
     const fuse = this.#fuse;
     const store = new FileStore(manifest, environment, fuse);
+    const views = (this.views = new Views(environment, state, store));
+    const backfill = new Backfill({ environment, state, store, views, saveSeries: () => this.#flusher.checkpoint() });
     const committer = new Committer(state, wal, fuse, () => this.#flusher.makeRoom());
     this.#environment = environment;
     this.#state = state;
     this.#wal = wal;
     this.#store = store;
     this.#committer = committer;
-    this.#compactor = new Compactor(environment, store);
+    this.#compactor = new Compactor(environment, store, backfill);
     this.#flusher = new Flusher({
       environment,
       state,
       store,
+      views,
       committer,
       fuse,
       onFlushed: () => this.#compactor.schedule(),
     });
-    this.#stopTicking = environment.clock.every(TICK_MS, () => this.#flusher.tick());
+    this.#stopTicking = environment.clock.every(TICK_MS, () => {
+      this.#flusher.tick();
+      this.#resumeFilling();
+    });
+    this.#resumeFilling();
   }
 
   /** What is committed. For reading only. */
@@ -106,19 +107,29 @@ export class Shard {
     return this.#committer.commit((ledger) => ({ change: decide(ledger), result: undefined }));
   }
 
-  /** `table` must have been read from the ledger in this same turn of the event loop. */
-  snapshot(table: TableSchema): Snapshot {
-    const store = this.#store;
-    const series = this.#state.series.get(table.id) as SeriesIndex;
-    const memtables = this.#state.memtables().filter(({ tables }) => tables.has(table.id));
-    const pages = memtables.flatMap(({ tables }) => tables.get(table.id)?.pages() ?? []);
-    const sections = store.sectionsOf(table.id).map((section) => ({ section, file: store.hold(section.file) }));
-    for (const memtable of memtables) memtable.hold();
-    const release = (): void => {
-      for (const memtable of memtables) memtable.release();
-      for (const { file } of sections) store.release(file.id);
-    };
-    return { table, series, seriesCount: series.count, isFolded: table.resolutionUs > 0, pages, sections, release };
+  /** Of the table, or a view's table, which must have been read from the ledger in this same turn of the event loop. */
+  snapshot(table: TableSchema): FamilySnapshot {
+    return takeSnapshot(this.ledger.rootOf(table), this.#state, this.#store, this.views);
+  }
+
+  /** Returns when the views that there are now are whole. */
+  async fillViews(): Promise<void> {
+    if (!this.ledger.views().every((view) => this.views.isCheckpointed(view))) await this.flush();
+    if (this.#isFilling()) await this.#compactor.fillViews();
+  }
+
+  #isFilling(): boolean {
+    return this.ledger.views().some((view) => this.views.statusOf(view).progress < 1);
+  }
+
+  /** Takes up the backfills that a crash or a failure has cut short. */
+  #resumeFilling(): void {
+    if (this.#resuming || this.failure || !this.#isFilling()) return;
+    this.#resuming = this.fillViews()
+      .catch((error: unknown) => {
+        if (!hasCode(error, 'cancelled')) this.#environment.warn(`a backfill failed: ${messageOf(error)}`);
+      })
+      .finally(() => (this.#resuming = null));
   }
 
   /** A table's share of the series files, going by its count of series. */
@@ -159,10 +170,11 @@ export class Shard {
     const { folder, warn } = this.#environment;
     this.#stopTicking();
     await this.#committer.drained();
-    if (this.#store.manifest.files.length < UNTIDY_FILES) this.#compactor.cancel();
+    if (this.#store.manifest.files.length < UNTIDY_FILES || this.#isFilling()) this.#compactor.cancel();
     if (!this.failure) {
       await this.flush().catch((error: unknown) => warn(`the last rows stay in the WAL: ${messageOf(error)}`));
     }
+    await this.#resuming;
     await this.#flusher.drained();
     await this.#compactor.drained();
     await this.#store.removalsDone();

@@ -16,6 +16,9 @@ export interface SeriesBudget {
   indexOf(table: number): SeriesIndex | undefined;
 }
 
+const everyRow = ({ records }: TableBatch, conflict: Conflict): Conflicts =>
+  new Map(Array.from(records, (_, row) => [row, conflict]));
+
 /** Takes a write's tables one by one, setting aside the rows that conflict with a schema or a limit. */
 export class Sifter {
   readonly errors: RecordError[] = [];
@@ -49,6 +52,10 @@ export class Sifter {
     const namespace = this.#namespace;
     const known = this.#ledger.table(namespace, given.table);
     const before = known ?? this.#ledger.newTable(namespace, given.table, kind ?? 'metric', this.#newTables);
+    if (before.view) {
+      const cause = `${quoted(before.name)} is a view; write to its table, ${quoted(this.#ledger.rootOf(before).name)}`;
+      return void this.#reject(given, everyRow(given, { code: 'type_conflict', cause }), false);
+    }
     if (before.kind !== (kind ?? before.kind)) {
       throw new VarveError(
         'type_conflict',
@@ -60,7 +67,7 @@ export class Sifter {
       const cause = `table ${quoted(batch.table)} would be one more than the ${grouped(LIMITS.tables)} allowed`;
       batch = this.#reject(
         batch,
-        new Map(Array.from(batch.records, (_, row) => [row, { code: 'limit_exceeded', cause }])),
+        everyRow(batch, { code: 'limit_exceeded', cause }),
         this.#ledger.tableCount < LIMITS.tables,
       );
     }

@@ -19,12 +19,14 @@ export class Edges implements State {
     return 128 + heldBytes(this.#first) + heldBytes(this.#last);
   }
 
-  add({ times, values, heap }: Samples, from: number, to: number): void {
+  add(samples: Samples, from: number, to: number): void {
+    const { times, values, heap } = samples;
+    if (samples.isUnordered) return this.#addUnordered(samples, from, to);
     for (let row = from; row < to && times[row] <= this.#firstTime; row++) {
-      if (!Number.isNaN(values[row])) this.#offerFirst(times[row], heap ? cellBytes(heap, values[row]) : values[row]);
+      if (!Number.isNaN(values[row])) this.#offerFirst(times[row], edgeOf(heap, values[row]));
     }
     for (let row = to - 1; row >= from && times[row] >= this.#lastTime; row--) {
-      if (!Number.isNaN(values[row])) this.#offerLast(times[row], heap ? cellBytes(heap, values[row]) : values[row]);
+      if (!Number.isNaN(values[row])) this.#offerLast(times[row], edgeOf(heap, values[row]));
     }
   }
 
@@ -66,6 +68,20 @@ export class Edges implements State {
     return this.#firstTime === Infinity;
   }
 
+  /** Finds the two times first, so that only the values at those are looked at. */
+  #addUnordered({ times, values, heap }: Samples, from: number, to: number): void {
+    let [earliest, latest] = [Infinity, -Infinity];
+    for (let row = from; row < to; row++) {
+      if (Number.isNaN(values[row])) continue;
+      if (times[row] < earliest) earliest = times[row];
+      if (times[row] > latest) latest = times[row];
+    }
+    for (let row = from; row < to; row++) {
+      if (times[row] === earliest && !Number.isNaN(values[row])) this.#offerFirst(earliest, edgeOf(heap, values[row]));
+      if (times[row] === latest && !Number.isNaN(values[row])) this.#offerLast(latest, edgeOf(heap, values[row]));
+    }
+  }
+
   #offerFirst(time: number, value: Edge): void {
     if (time > this.#firstTime || (time === this.#firstTime && !precedes(value, this.#first))) return;
     this.#firstTime = time;
@@ -79,6 +95,7 @@ export class Edges implements State {
   }
 }
 
+const edgeOf = (heap: Uint8Array | null, value: number): Edge => (heap ? cellBytes(heap, value) : value);
 const heldBytes = (edge: Edge): number => (typeof edge === 'number' ? 0 : 100 + edge.length);
 
 const owned = (edge: Edge): Edge => (typeof edge === 'number' ? edge : new Uint8Array(edge));

@@ -4,6 +4,8 @@ import type { Vector } from '../codec/cells.js';
 /** A column with the time of each row. */
 export interface Samples extends Vector {
   readonly times: Float64Array;
+  /** The times need not ascend. */
+  readonly isUnordered?: boolean;
 }
 
 /** One bar of a histogram, from `from` up to `to`; null stands for no bound. */
@@ -25,7 +27,7 @@ export type Question =
  * not on their order or grouping. The exceptions are rounding in sums and deviations, and the t-digest.
  */
 export interface State {
-  /** Takes rows [from, to), whose times ascend. NaN marks a row with no value. */
+  /** Takes rows [from, to), whose times ascend unless the samples say otherwise. NaN marks a row with no value. */
   add(samples: Samples, from: number, to: number): void;
   /** Takes everything in `other`, which is left unchanged. */
   merge(other: this): void;

@@ -46,6 +46,7 @@ export type Clause =
   | Node<'timezone', { zone: Expression }>
   | Node<'auto', { points: Expression | null }>
   | Node<'noIndex'>
+  | Node<'noViews'>
   | Node<'order', { orderings: readonly Ordering[] }>
   | Node<'limit', { count: Expression }>
   | Node<'offset', { count: Expression }>;
@@ -89,7 +90,7 @@ export type Definition =
         settings: readonly Setting[];
       }
     >
-  | Node<'drop', { isOptional: boolean; table: Name }>
+  | Node<'drop', { isView: boolean; isOptional: boolean; table: Name; cascades: boolean }>
   | Node<'addColumn', { table: Name; column: ColumnDefinition }>
   | Node<'dropColumn', { table: Name; column: Name }>
   | Node<'tune', { table: Name; settings: readonly Setting[] }>;
@@ -97,15 +98,24 @@ export type Definition =
 export type Show =
   | Node<
       'show',
-      { subject: 'tables' | 'namespaces' | 'sources' | 'storage' | 'version' | 'cardinality' | 'connectors' }
+      { subject: 'tables' | 'views' | 'namespaces' | 'sources' | 'storage' | 'version' | 'cardinality' | 'connectors' }
     >
   | Node<'showColumns', { table: Name }>
   | Node<'showTagValues', { table: Name; tag: Name }>;
 
 export type ConnectorCommand = Node<'connector', { action: 'pause' | 'resume'; connector: Expression }>;
 
+export type CreateView = Node<'createView', { isOptional: boolean; view: Name; select: Select }>;
+
+export type ChangesQuery = Node<
+  'changes',
+  { table: Name; since: Expression; clauses: readonly Clause[]; stages: readonly Stage[] }
+>;
+
 export type Statement =
   | Select
+  | CreateView
+  | ChangesQuery
   | ConnectorCommand
   | Definition
   | Show
@@ -131,6 +141,34 @@ export function childrenOf(expression: Expression): readonly Expression[] {
       return [];
   }
 }
+
+/** A copy of the expression with each of its children replaced. */
+export function mapChildren(expression: Expression, map: (child: Expression) => Expression): Expression {
+  switch (expression.kind) {
+    case 'call':
+      return { ...expression, args: expression.args.map(map) };
+    case 'in':
+      return { ...expression, operand: map(expression.operand), members: expression.members.map(map) };
+    case 'binary':
+      return { ...expression, left: map(expression.left), right: map(expression.right) };
+    case 'logic':
+      return { ...expression, operands: expression.operands.map(map) };
+    case 'not':
+    case 'minus':
+    case 'isNull':
+      return { ...expression, operand: map(expression.operand) };
+    default:
+      return expression;
+  }
+}
+
+/** The conditions that must all hold. */
+export const conjunctsOf = (node: Expression | null | undefined): Expression[] =>
+  node?.kind === 'logic' && node.operator === 'and' ? node.operands.flatMap(conjunctsOf) : node ? [node] : [];
+
+/** The reverse of `conjunctsOf`. */
+export const allOf = (operands: readonly Expression[]): Expression | null =>
+  operands.length > 1 ? { kind: 'logic', at: operands[0].at, operator: 'and', operands } : (operands[0] ?? null);
 
 /** The expression and everything in it. */
 export function nodesOf(expression: Expression, nodes: Expression[] = []): Expression[] {

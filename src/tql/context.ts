@@ -1,15 +1,16 @@
-import type { Clock } from '../io/clock.js';
+import { pacer, type Clock, type Pace } from '../io/clock.js';
 import type { Connector } from '../model/connector.js';
 import { grouped, VarveError } from '../model/errors.js';
 import type { TableSchema } from '../model/schema.js';
 import type { Shard } from '../shard/shard.js';
 import type { ScanStats } from '../tslsm/scan-request.js';
 import type { Name } from './ast.js';
+import type { ResultCache } from './cache/result-cache.js';
+import type { Evaluation } from './expression/compiled.js';
 import type { QueryResult } from './result.js';
 import { unknownName } from './suggest.js';
 
-/** A write takes several turns of the event loop, and each may have to wait this long for every running query. */
-const SLICE_MS = 2;
+const WATCH_MS = 50;
 
 export type Parameter = number | string | boolean | Date | null | readonly (number | string | boolean | Date | null)[];
 export type Parameters = Readonly<Record<string, Parameter>>;
@@ -25,6 +26,7 @@ export interface QueryRequest {
   readonly connectors: ReadonlyMap<string, Connector>;
   readonly clock: Clock;
   readonly memory: MemoryBudget;
+  readonly cache: ResultCache | null;
   readonly namespace: string;
   readonly parameters: Parameters;
   readonly timeoutMs: number;
@@ -34,31 +36,36 @@ export interface QueryRequest {
 }
 
 /** One running query: what it may use, and what it has. */
-export class QueryContext {
+export class QueryContext implements Evaluation {
   readonly shard: Shard;
   readonly namespace: string;
   readonly parameters: Parameters;
-  /** The same for every `now()` in the query. */
-  readonly nowUs: number;
-  /** Compiled text tests, by operator and pattern. */
+  /** Null if the query is not to use it. */
+  readonly cache: ResultCache | null;
+  /** Also throws if the query must stop. */
+  readonly pace: Pace;
+  hasReadClock = false;
   readonly textTests = new Map<string, (text: string) => boolean>();
-  /** How much compiling those has taken; see `patternSize`. */
   patternSize = 0;
   readonly warnings = new Set<string>();
   readonly stats: ScanStats = { files: new Set(), nodesRead: 0, blocksRead: 0, blocksSkipped: 0, memoryBlocksRead: 0 };
   /** Of the log table that is being read, if one is. */
   batchesTotal = 0;
+  cachedWindows = 0;
+  /** The view that answers. */
+  view: string | null = null;
   readonly #request: QueryRequest;
   readonly #startMs: number;
-  #sliceEndMs: number;
+  readonly #nowUs: number;
   #heldBytes = 0;
 
   constructor(request: QueryRequest) {
     ({ shard: this.shard, namespace: this.namespace, parameters: this.parameters } = request);
     this.#request = request;
-    this.nowUs = request.clock.nowUs();
+    this.cache = request.cache;
+    this.#nowUs = request.clock.nowUs();
     this.#startMs = request.clock.elapsedMs();
-    this.#sliceEndMs = this.#startMs + SLICE_MS;
+    this.pace = pacer(request.clock, () => this.checkRunning());
   }
 
   get elapsedMs(): number {
@@ -69,15 +76,23 @@ export class QueryContext {
     return this.batchesTotal > 0 ? this.stats.blocksRead + this.stats.memoryBlocksRead : 0;
   }
 
-  /** Every loop that may be long awaits this: it gives other work a turn, and throws if the query must stop. */
-  readonly pace = (): Promise<void> | undefined => {
-    const { clock } = this.#request;
-    if (clock.elapsedMs() < this.#sliceEndMs) return undefined;
-    return clock.yield().then(() => {
-      this.checkRunning();
-      this.#sliceEndMs = clock.elapsedMs() + SLICE_MS;
+  /** The same for every `now()` in the query. */
+  readClock(): number {
+    this.hasReadClock = true;
+    return this.#nowUs;
+  }
+
+  /** Waits for the task, but for at most this long and within the query's time. The task goes on regardless. */
+  async awaitUpTo(task: Promise<void>, limitMs: number): Promise<void> {
+    const { clock, timeoutMs, signals } = this.#request;
+    const endMs = Math.min(this.elapsedMs + limitMs, timeoutMs);
+    let stopWatching = (): void => {};
+    const isOver = new Promise<void>((resolve) => {
+      const mustEnd = (): boolean => this.elapsedMs >= endMs || signals.some(({ aborted }) => aborted);
+      stopWatching = clock.every(WATCH_MS, () => mustEnd() && resolve());
     });
-  };
+    await Promise.race([task, isOver]).finally(stopWatching);
+  }
 
   checkRunning(): void {
     const { signals, timeoutMs } = this.#request;
@@ -90,7 +105,6 @@ export class QueryContext {
     }
   }
 
-  /** Accounts for memory taken or, if negative, given back. */
   hold(bytes: number): void {
     const { memory } = this.#request;
     this.#heldBytes += bytes;

@@ -1,8 +1,8 @@
-/** create, alter and drop table. */
+/** create and alter table, and drop table or view. */
+import { nameProblem } from '../model/checks.js';
 import { errorAt, grouped, quoted } from '../model/errors.js';
 import { LIMITS } from '../model/limits.js';
-import { nameProblem } from '../model/checks.js';
-import { MESSAGE_FIELD, SEQUENCE_FIELD, type FieldSchema, type TableSchema } from '../model/schema.js';
+import { MESSAGE_FIELD, SEQUENCE_FIELD, type FieldSchema, type TableKind, type TableSchema } from '../model/schema.js';
 import type { Change } from '../shard/commit.js';
 import type { Ledger } from '../shard/ledger.js';
 import type { ColumnDefinition, Definition, Name, Setting } from './ast.js';
@@ -30,41 +30,33 @@ const TYPES: ReadonlyMap<string, readonly number[]> = new Map(
 const DEFAULT_COMPRESSION = 100;
 
 export async function runDefinition(statement: Definition, context: QueryContext): Promise<void> {
-  await context.shard.alter((ledger) => decide(statement, ledger, { context, zone: UTC }));
+  await context.shard.alter((ledger) => decide(statement, ledger, context));
   // The files go with the next checkpoint, and people drop tables to get the space back.
   if (statement.kind === 'drop') await context.shard.flush();
 }
 
-function decide(statement: Definition, ledger: Ledger, environment: Environment): Change | null {
-  const { context } = environment;
+function decide(statement: Definition, ledger: Ledger, context: QueryContext): Change | null {
+  const environment = { context, zone: UTC };
   const exists = ledger.table(context.namespace, statement.table.name) !== undefined;
   if (statement.kind === 'create') {
     const { table: name, columns, settings } = statement;
     if (exists && statement.isOptional) return null;
-    if (exists)
-      throw errorAt(
-        'already_exists',
-        name.at,
-        `table ${quoted(name.name)} exists already; change it with "alter table"`,
-      );
-    if (ledger.tableCount >= LIMITS.tables)
-      throw errorAt('limit_exceeded', name.at, `there are ${grouped(LIMITS.tables)} tables already`);
-    const empty = {
-      ...ledger.newTable(context.namespace, checked('table', name), statement.isLog ? 'log' : 'metric'),
-      isDeclared: true,
-    };
+    const empty = newTable(name, statement.isLog ? 'log' : 'metric', ledger, context);
     const table = columns.reduce((built, column) => withColumn(built, column, environment), empty);
     return { schemas: [settings.reduce((built, setting) => withSetting(built, setting, environment), table)] };
   }
   if (statement.kind === 'drop' && statement.isOptional && !exists) return null;
 
   const table = context.table(statement.table, ledger);
+  if (table.view && statement.kind !== 'drop')
+    throw badQuery(statement.table, `${quoted(table.name)} is a view; to change it, drop it and create it again`);
   switch (statement.kind) {
     case 'drop':
-      return { dropped: table };
+      return { dropped: droppedBy(statement, table, ledger) };
     case 'addColumn':
       return { schemas: [withColumn(table, statement.column, environment)] };
     case 'dropColumn':
+      checkUnused(statement.column, ledger.descendantsOf(table.id));
       return { schemas: [withoutColumn(table, statement.column)] };
     case 'tune': {
       const tuned = statement.settings.reduce((built, setting) => withSetting(built, setting, environment), table);
@@ -74,7 +66,36 @@ function decide(statement: Definition, ledger: Ledger, environment: Environment)
   }
 }
 
-function checked(what: string, name: Name): string {
+/** An empty table under a name that is free. */
+export function newTable(name: Name, kind: TableKind, ledger: Ledger, { namespace }: QueryContext): TableSchema {
+  const known = ledger.table(namespace, name.name);
+  if (known) {
+    const cause = known.view
+      ? `view ${quoted(name.name)} exists already; drop it first`
+      : `table ${quoted(name.name)} exists already; change it with "alter table"`;
+    throw errorAt('already_exists', name.at, cause);
+  }
+  if (ledger.tableCount >= LIMITS.tables)
+    throw errorAt('limit_exceeded', name.at, `there are ${grouped(LIMITS.tables)} tables already`);
+  return { ...ledger.newTable(namespace, checked('table', name), kind), isDeclared: true };
+}
+
+function droppedBy(drop: Extract<Definition, { kind: 'drop' }>, table: TableSchema, ledger: Ledger): TableSchema[] {
+  const what = table.view ? 'view' : 'table';
+  if (drop.isView !== (what === 'view'))
+    throw badQuery(drop.table, `${quoted(table.name)} is a ${what}; use "drop ${what}"`);
+  const views = ledger.descendantsOf(table.id);
+  if (views.length === 0 || drop.cascades) return [table, ...views];
+  const names = views.map(({ name }) => quoted(name)).join(', ');
+  throw badQuery(drop.table, `${what} ${quoted(table.name)} has views (${names}); add "cascade" to drop those too`);
+}
+
+function checkUnused(column: Name, views: readonly TableSchema[]): void {
+  const user = views.find(({ view }) => view?.uses.includes(column.name));
+  if (user) throw badQuery(column, `view ${quoted(user.name)} uses ${quoted(column.name)}; drop the view first`);
+}
+
+export function checked(what: string, name: Name): string {
   const problem = nameProblem(what, name.name);
   if (problem) throw badQuery(name, problem);
   return name.name;

@@ -1,5 +1,6 @@
 import { formatTime } from '../model/time.js';
 import type { Statement } from './ast.js';
+import { runChanges } from './changes.js';
 import { commandConnector } from './connectors.js';
 import { QueryContext, type QueryRequest } from './context.js';
 import { runDefinition } from './define.js';
@@ -7,6 +8,7 @@ import { parse } from './parse.js';
 import { relation, type QueryResult, type Relation } from './result.js';
 import { explainSelect, runSelect } from './select/select.js';
 import { runShow } from './show.js';
+import { createView } from './views/create.js';
 
 /** Rows formatted between two pauses. */
 const STEP = 512;
@@ -19,7 +21,7 @@ export async function execute(text: string, request: QueryRequest): Promise<Quer
     context.checkRunning();
     const result = await run(await parse(text, context.pace), context);
     await present(result, context);
-    const { elapsedMs, stats, warnings, batchesRead, batchesTotal } = context;
+    const { elapsedMs, stats, warnings, batchesRead, batchesTotal, cachedWindows, view } = context;
     const { files, nodesRead, blocksRead } = stats;
     const answer = {
       ...result,
@@ -31,8 +33,8 @@ export async function execute(text: string, request: QueryRequest): Promise<Quer
         blocksRead,
         batchesRead,
         batchesTotal,
-        cachedWindows: 0,
-        view: null,
+        cachedWindows,
+        view,
       },
     };
     await request.deliver?.(answer);
@@ -52,6 +54,11 @@ async function run(statement: Statement, context: QueryContext): Promise<Relatio
     case 'showColumns':
     case 'showTagValues':
       return runShow(statement, context);
+    case 'changes':
+      return runChanges(statement, context);
+    case 'createView':
+      await createView(statement, context);
+      return relation({}, []);
     case 'connector':
       await commandConnector(statement, context);
       return relation({}, []);

@@ -2,9 +2,10 @@ import nearley from 'nearley';
 import { RESERVED, tokenize, type Token } from '../../grammar/lexer.js';
 import { Chain } from '../../grammar/nodes.js';
 import rules from '../../grammar/tql.js';
+import type { Pace } from '../io/clock.js';
 import { errorAt, grouped, quoted, VarveError, type Position } from '../model/errors.js';
 import { LIMITS } from '../model/limits.js';
-import type { Statement } from './ast.js';
+import type { Expression, Select, Statement } from './ast.js';
 import { closest } from './suggest.js';
 
 const grammar = nearley.Grammar.fromCompiled(rules as unknown as nearley.CompiledRules);
@@ -48,7 +49,7 @@ class OneToken {
   }
 }
 
-export async function parse(text: string, pace: () => Promise<void> | undefined): Promise<Statement> {
+export async function parse(text: string, pace: Pace): Promise<Statement> {
   let statement = cache.get(text);
   if (statement) return statement;
   const [first, ...others] = await parseEveryWay(text, pace);
@@ -59,7 +60,12 @@ export async function parse(text: string, pace: () => Promise<void> | undefined)
   return statement;
 }
 
-async function parseEveryWay(text: string, pace: () => Promise<void> | undefined): Promise<unknown[]> {
+/** Reads back what `print` wrote. */
+export async function parseExpression(text: string, pace: Pace): Promise<Expression> {
+  return ((await parse(`select ${text} from t`, pace)) as Select).items[0].expression;
+}
+
+async function parseEveryWay(text: string, pace: Pace): Promise<unknown[]> {
   if (Buffer.byteLength(text) > LIMITS.queryBytes) {
     throw new VarveError(
       'too_large',

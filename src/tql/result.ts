@@ -19,7 +19,9 @@ export interface QueryStats {
   readonly blocksRead: number;
   readonly batchesRead: number;
   readonly batchesTotal: number;
+  /** Windows that came from the result cache. A query with no windows has one. */
   readonly cachedWindows: number;
+  /** The view that answered. */
   readonly view: string | null;
 }
 

@@ -1,55 +1,67 @@
 import { sumOf } from '../codec/arrays.js';
 import { rowCount } from '../model/rows.js';
-import { describeType, TIME_COLUMN, type TableSchema } from '../model/schema.js';
+import { describeType, TIME_COLUMN, type TableSchema, type ViewSchema } from '../model/schema.js';
 import { formatDuration } from '../model/time.js';
 import { NO_VALUE } from '../series/tag-index.js';
-import type { Snapshot } from '../shard/shard.js';
+import type { Snapshot } from '../shard/snapshot.js';
+
 import type { Name, Show } from './ast.js';
 import { showConnectors } from './connectors.js';
 import type { QueryContext } from './context.js';
-import { relation, type Relation, type Value } from './result.js';
+import { printName } from './print.js';
+import { relation, type ColumnType, type Relation, type Value } from './result.js';
 import { ascending, compareBy, sortPaced } from './select/ordering.js';
 import { checkRowCount } from './select/output.js';
+import { tagValue } from './select/row-scope.js';
+import { checkWhole, withSnapshot } from './snapshots.js';
 import { unknownName } from './suggest.js';
 
 export async function runShow(statement: Show, context: QueryContext): Promise<Relation> {
   if (statement.kind === 'showColumns') return columns(context.table(statement.table));
   const shown =
     statement.kind === 'show'
-      ? SUBJECTS[statement.subject](context)
+      ? await SUBJECTS[statement.subject](context)
       : await tagValues(statement.table, statement.tag, context);
   return { ...shown, rows: await sortPaced(shown.rows, compareBy(ascending([0])), context.pace) };
 }
 
-function inspect<T>({ shard }: QueryContext, table: TableSchema, read: (snapshot: Snapshot) => T): T {
-  const snapshot = shard.snapshot(table);
-  try {
-    return read(snapshot);
-  } finally {
-    snapshot.release();
+/** Each table is read as it is when its turn comes, and passed over if it has been dropped by then. */
+async function rowsOfTables(context: QueryContext, rowsOf: (snapshot: Snapshot) => Value[][]): Promise<Value[][]> {
+  const rows: Value[][] = [];
+  for (const { id } of context.tables()) {
+    const table = context.shard.ledger.tableById(id);
+    if (table) rows.push(...(await withSnapshot(table, context, ({ snapshot }) => rowsOf(snapshot))));
+    await context.pace();
   }
+  return rows;
 }
 
-const columns = ({ tags, fields }: TableSchema): Relation =>
+const columns = ({ tags, fields, view }: TableSchema): Relation =>
   relation({ column: 'string', type: 'string' }, [
     [TIME_COLUMN, 'time'],
-    ...tags.map((tag) => [tag, 'tag']),
+    ...tags.map((tag, place) => [tag, view?.keyTypes[place] ? `${view.keyTypes[place]} key` : 'tag']),
     ...fields.map((field) => [field.name, describeType(field)]),
+    ...(view?.outputs ?? [])
+      .filter(({ name, formula }) => formula !== `avg(${printName(name)})`)
+      .map(({ name, formula }) => [name, formula]),
   ]);
 
 async function tagValues(tableName: Name, tag: Name, context: QueryContext): Promise<Relation> {
   const table = context.table(tableName);
   if (!table.tags.includes(tag.name)) throw unknownName('unknown_column', 'tag', tag, table.tags);
-  const { values } = inspect(context, table, ({ series }) => series.tag(table.tags.indexOf(tag.name)));
+  const place = table.tags.indexOf(tag.name);
+  const { snapshot, status } = await withSnapshot(table, context, (held) => held);
+  checkWhole(tableName, status);
+  const [{ values }, { type, evaluate }] = [snapshot.series.tag(place), tagValue(snapshot, place)];
   checkRowCount(values.size - 1);
   const rows: Value[][] = [];
   for (let code = NO_VALUE + 1, end = values.size; code < end; code++) {
-    if (rows.push([values.textOf(code)]) % 4096 === 0) await context.pace();
+    if (rows.push([evaluate(code)]) % 4096 === 0) await context.pace();
   }
-  return relation({ value: 'string' }, rows);
+  return relation({ value: type as ColumnType }, rows);
 }
 
-function storage(context: QueryContext): Relation {
+async function storage(context: QueryContext): Promise<Relation> {
   const seriesBytes = context.shard.seriesBytes();
   const rowOf = ({ table, pages, seriesCount, sections: held }: Snapshot): Value[] => {
     const sections = held.map(({ section }) => section);
@@ -68,11 +80,11 @@ function storage(context: QueryContext): Relation {
   const counts = ['rows', 'series', 'files', 'late_files', 'data_bytes', 'summary_bytes', 'index_bytes'];
   return relation(
     { table: 'string', ...Object.fromEntries(counts.map((name) => [name, 'number' as const])) },
-    context.tables().map((table) => inspect(context, table, rowOf)),
+    await rowsOfTables(context, (snapshot) => [rowOf(snapshot)]),
   );
 }
 
-function cardinality(context: QueryContext): Relation {
+async function cardinality(context: QueryContext): Promise<Relation> {
   const rowsOf = ({ table, series, seriesCount }: Snapshot): Value[][] =>
     table.tags.length === 0
       ? [[table.name, seriesCount, null, null]]
@@ -82,11 +94,37 @@ function cardinality(context: QueryContext): Relation {
           .map((row) => [...row]);
   return relation(
     { table: 'string', series: 'number', tag: 'string', values: 'number' },
-    context.tables().flatMap((table) => inspect(context, table, rowsOf)),
+    await rowsOfTables(context, rowsOf),
   );
 }
 
-const SUBJECTS: Readonly<Record<Extract<Show, { kind: 'show' }>['subject'], (context: QueryContext) => Relation>> = {
+function views({ shard, namespace }: QueryContext): Relation {
+  const rowOf = (table: TableSchema): Value[] => {
+    const { source, query } = table.view as ViewSchema;
+    const { state, progress } = shard.views.statusOf(table);
+    const sourceName = (shard.ledger.tableById(source) as TableSchema).name;
+    return [
+      table.name,
+      sourceName,
+      formatDuration(table.resolutionUs),
+      state,
+      Math.floor(1000 * progress) / 1000,
+      query,
+    ];
+  };
+  return relation(
+    { view: 'string', source: 'string', window: 'string', state: 'string', progress: 'number', query: 'string' },
+    shard.ledger
+      .views()
+      .filter((view) => view.namespace === namespace)
+      .map(rowOf),
+  );
+}
+
+const SUBJECTS: Readonly<
+  Record<Extract<Show, { kind: 'show' }>['subject'], (context: QueryContext) => Relation | Promise<Relation>>
+> = {
+  views,
   storage,
   cardinality,
   connectors: showConnectors,
@@ -101,11 +139,11 @@ const SUBJECTS: Readonly<Record<Extract<Show, { kind: 'show' }>['subject'], (con
       { table: 'string', kind: 'string', resolution: 'string', wait: 'string' },
       context
         .tables()
-        .map(({ name, kind, resolutionUs, waitUs }) => [
+        .map(({ name, kind, resolutionUs, waitUs, view }) => [
           name,
-          kind,
+          view ? 'view' : kind,
           resolutionUs > 0 ? formatDuration(resolutionUs) : null,
-          formatDuration(waitUs),
+          view ? null : formatDuration(waitUs),
         ]),
     ),
   sources: ({ shard, namespace }) =>

@@ -1,38 +1,8 @@
+import { SizedQueue } from '../model/sized-queue.js';
+
 /** Roughly what an entry costs beyond its contents. */
 const ENTRY_BYTES = 200;
 const UNREAD_SHARE = 1 / 4;
-
-interface Entry {
-  readonly value: unknown;
-  readonly sizeBytes: number;
-}
-
-/** Entries in the order they came. */
-class Queue {
-  readonly entries = new Map<string, Entry>();
-  sizeBytes = 0;
-
-  add(key: string, entry: Entry): void {
-    this.take(key);
-    this.entries.set(key, entry);
-    this.sizeBytes += entry.sizeBytes;
-  }
-
-  take(key: string): Entry | undefined {
-    const entry = this.entries.get(key);
-    if (entry && this.entries.delete(key)) this.sizeBytes -= entry.sizeBytes;
-    return entry;
-  }
-
-  /** Frees an eighth at once: finding the oldest entry of a Map means stepping over those deleted before it. */
-  fit(capacityBytes: number): void {
-    if (this.sizeBytes <= capacityBytes) return;
-    for (const key of this.entries.keys()) {
-      if (this.sizeBytes <= (capacityBytes * 7) / 8) return;
-      this.take(key);
-    }
-  }
-}
 
 /**
  * Verified extents and parsed directories of table files, within a byte budget. The least recently used go first.
@@ -41,8 +11,8 @@ class Queue {
 export class BlockCache {
   readonly unreadCapacityBytes: number;
   readonly #capacityBytes: number;
-  readonly #used = new Queue();
-  readonly #unread = new Queue();
+  readonly #used = new SizedQueue<unknown>();
+  readonly #unread = new SizedQueue<unknown>();
 
   constructor(capacityBytes: number) {
     this.#capacityBytes = capacityBytes;

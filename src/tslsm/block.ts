@@ -40,17 +40,21 @@ function runsOf(seriesByRow: Uint32Array): Runs {
 export class MemoryBlock implements Block {
   readonly minTime: number;
   readonly maxTime: number;
-  readonly runs: Runs;
   readonly isFolded: boolean;
   readonly #rows: Rows;
+  #runs: Runs | undefined;
   readonly #vectors = new Map<number, Vector>();
 
   constructor(rows: Rows, bounds: TimeBounds, isFolded: boolean) {
     this.#rows = rows;
     this.minTime = bounds.minTime;
     this.maxTime = bounds.maxTime;
-    this.runs = runsOf(rows.series);
     this.isFolded = isFolded;
+  }
+
+  /** The rows need be sorted only for this. */
+  get runs(): Runs {
+    return (this.#runs ??= runsOf(this.#rows.series));
   }
 
   times(): Float64Array {

@@ -30,12 +30,14 @@ export interface CompactionGoal {
   readonly partitionBytes: number;
   /** Merge all there is, not just what pays. Sections of later commits than this are left out, so that it ends. */
   readonly fullyThrough?: number;
+  /** Sections that must stay as they are for now. */
+  readonly pinned?: ReadonlySet<Section>;
 }
 
 /** The merges of the next job, which writes one file. None if there is nothing to do. */
 export function planCompaction(files: readonly FileSummary[], goal: CompactionGoal): PlannedMerge[] {
   const isDue = (section: Section): boolean =>
-    !section.isSettled && section.minVersion <= (goal.fullyThrough ?? Infinity);
+    !section.isSettled && !goal.pinned?.has(section) && section.minVersion <= (goal.fullyThrough ?? Infinity);
   const sections = files.flatMap((file) => file.sections).filter(isDue);
   const merges = [...groupBy(sections, ({ table }) => table).values()].flatMap((ofTable) =>
     planWidth(ofTable, 0, goal),
@@ -104,12 +106,13 @@ function sameTier(bySize: readonly Section[]): Section[] {
 }
 
 /** Moves the last sections out of files that are mostly replaced, so that those can be deleted. */
-function planReclaiming(files: readonly FileSummary[], { fullyThrough }: CompactionGoal): PlannedMerge[] {
+function planReclaiming(files: readonly FileSummary[], { fullyThrough, pinned }: CompactionGoal): PlannedMerge[] {
   const isWasteful = ({ sections, sectionCount, sizeBytes }: FileSummary): boolean =>
     sections.length < sectionCount &&
     (fullyThrough === undefined ? bytesOf(sections) * 2 < sizeBytes : sections[0].minVersion <= fullyThrough);
   return files
     .filter(isWasteful)
     .flatMap((file) => file.sections)
+    .filter((section) => !pinned?.has(section))
     .map((section) => ({ sections: [section], partitionUs: section.partitionUs, isLate: section.isLate }));
 }

@@ -14,18 +14,26 @@ export class Directory {
   /** Its length leaves out the checksums among its extents. Empty but for a log table. */
   readonly tokenIndex: Extent;
   readonly #leafBytes: Uint8Array;
+  readonly #changeBytes: Uint8Array;
   #leaves: LevelIndex | undefined;
+  #changes: LevelIndex | undefined;
   readonly #levels = new Map<number, TreeLevel | Uint8Array>();
 
   constructor(bytes: Uint8Array) {
     const input = new ByteReader(bytes);
     this.#leafBytes = input.blob();
+    this.#changeBytes = input.blob();
     this.tokenIndex = { offset: input.varint(), length: input.varint() };
     for (let left = input.varint(); left > 0; left--) this.#levels.set(input.varint(), input.blob());
   }
 
   leaves(): LevelIndex {
     return (this.#leaves ??= new LevelIndex(new ByteReader(this.#leafBytes)));
+  }
+
+  /** Not for a view's section, which has no such level. */
+  changes(): LevelIndex {
+    return (this.#changes ??= new LevelIndex(new ByteReader(this.#changeBytes)));
   }
 
   treeLevel(state: FieldState, depth: number): TreeLevel | undefined {

@@ -12,9 +12,13 @@ export const leafFeed = (block: Block, { field, spec }: FieldState): Feed =>
   samplesFeed({ ...block.column(field), times: block.times() }, spec, block.isFolded);
 
 /** Makes raw and folded leaves look alike to whatever summarizes them. */
-export function samplesFeed({ values, heap, times }: Samples, spec: StateSpec, areFolded: boolean): Feed {
+export function samplesFeed(
+  { values, heap, times, isUnordered = false }: Samples,
+  spec: StateSpec,
+  areFolded: boolean,
+): Feed {
   if (!areFolded) {
-    const samples = { values, heap, times };
+    const samples = { values, heap, times, isUnordered };
     return (state, from, to) => state.add(samples, from, to);
   }
   const slots = new ByteReader(heap ?? new Uint8Array(0));

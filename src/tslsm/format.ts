@@ -1,7 +1,7 @@
 /** What the writer and the reader of table files must agree on. docs/formats.md has the diagrams. */
 import { checksum } from '../codec/checksum.js';
-import { KINDS, type StateSpec } from '../sketch/kinds.js';
 import { DAY, HOUR, MINUTE, SECOND } from '../model/time.js';
+import { KINDS, type StateSpec } from '../sketch/kinds.js';
 
 export const tableFileName = (id: number): string => `${String(id).padStart(8, '0')}.table`;
 
@@ -28,6 +28,8 @@ export const NODE_SHAPE = { ...LEAF_SHAPE, blockRows: 1024 };
 /** A log's blocks are its batches: enough text to compress well, and read one at a time, as a search wants them. */
 export const BATCH_SHAPE = { ...LEAF_SHAPE, blockHeapBytes: 256 * 1024, stripeBlocks: 1 };
 
+/** Cells of time and their versions are regular, and take a few bytes for a whole block. */
+export const CHANGES_SHAPE = { ...LEAF_SHAPE, blockRows: 32_768 };
 /** A token index is cut into extents of this size, so that a look-up reads a few of them and not the whole. */
 export const INDEX_EXTENT_BYTES = 8192;
 

@@ -2,7 +2,8 @@ import { lowerBound } from '../codec/arrays.js';
 import { ByteReader } from '../codec/bytes.js';
 import { readIntegerList } from '../codec/integers.js';
 import { readNumberList } from '../codec/numbers.js';
-import type { TimeRange } from '../model/time.js';
+import { touches, type TimeRanges } from '../model/time-ranges.js';
+import type { TimeBounds } from '../model/time.js';
 import type { Selection } from '../series/selection.js';
 import type { Extent } from './format.js';
 
@@ -82,8 +83,12 @@ export class LevelIndex {
     return column;
   }
 
-  /** The blocks that may hold rows of these series in this range, ascending. */
-  findBlocks(selection: Selection, range: TimeRange): number[] {
+  boundsOf(block: number): TimeBounds {
+    return { minTime: this.minTimes[block], maxTime: this.maxTimes[block] };
+  }
+
+  /** The blocks that may hold rows of these series in these ranges, ascending. */
+  findBlocks(selection: Selection, ranges: TimeRanges): number[] {
     const found: number[] = [];
     for (let place = 0, block = 0; place < selection.length;) {
       block = Math.max(block, this.#firstBlockOf(selection[place]));
@@ -92,7 +97,7 @@ export class LevelIndex {
         place = lowerBound(selection, this.#firstSeries[block], place);
         continue;
       }
-      if (this.maxTimes[block] >= range.from && this.minTimes[block] < range.to) found.push(block);
+      if (touches(this.boundsOf(block), ranges)) found.push(block);
       block++;
     }
     return found;

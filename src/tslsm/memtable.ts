@@ -11,15 +11,30 @@ import type { Versions } from './section.js';
 const MIN_PAGE_ROWS = 4096;
 const MAX_PAGE_ROWS = 65_536;
 
+/** The rows of a page before `end`, and after the stretch before, came from the commit `version`. */
+export interface Stretch {
+  readonly end: number;
+  readonly version: number;
+}
+
+/** What a worker is given of a page. */
+export type PageContents = Pick<Page, 'rows' | 'commits'>;
+
 /** Rows that no longer change. Committing only copies them: they are sorted if and when a query reads them. */
 export class Page implements TimeBounds {
   readonly rows: Rows;
+  /** Empty for a page that is made from others. */
+  readonly commits: readonly Stretch[];
+  /** The columns hold slots of states. */
+  readonly isFolded: boolean;
   readonly minTime: number;
   readonly maxTime: number;
   #blocks: Page[] | undefined;
 
-  constructor(rows: Rows) {
+  constructor(rows: Rows, commits: readonly Stretch[] = [], isFolded = false) {
     this.rows = rows;
+    this.commits = commits;
+    this.isFolded = isFolded;
     ({ min: this.minTime, max: this.maxTime } = extremes(rows.times));
   }
 
@@ -46,6 +61,7 @@ export class TableBuffer implements Versions {
   readonly #sealed: Page[] = [];
   #sealedBytes = 0;
   #open = new RowsBuilder();
+  #openCommits: Stretch[] = [];
   #openPage: Page | null = null;
 
   constructor(arena: Arena, version: number) {
@@ -59,9 +75,11 @@ export class TableBuffer implements Versions {
 
   append(rows: Rows, version: number): void {
     this.maxVersion = version;
-    if (rowCount(rows) >= MIN_PAGE_ROWS && rowCount(rows) <= MAX_PAGE_ROWS) return this.#addPage(rows);
+    if (rowCount(rows) >= MIN_PAGE_ROWS && rowCount(rows) <= MAX_PAGE_ROWS)
+      return this.#addPage(rows, [{ end: rowCount(rows), version }]);
     for (let from = 0; from < rowCount(rows); from += MAX_PAGE_ROWS) {
       this.#open.append(sliceRows(rows, from, Math.min(rowCount(rows), from + MAX_PAGE_ROWS)));
+      this.#openCommits.push({ end: this.#open.count, version });
       this.#openPage = null;
       if (this.#open.count >= MIN_PAGE_ROWS) this.seal();
     }
@@ -69,18 +87,18 @@ export class TableBuffer implements Versions {
 
   seal(): void {
     if (this.#open.count === 0) return;
-    this.#addPage(this.#open.build());
+    this.#addPage(this.#open.build(), this.#openCommits.splice(0));
     this.#open = new RowsBuilder();
   }
 
   /** Everything appended so far. Later appends leave the result as it is. */
   pages(): Page[] {
     if (this.#open.count === 0) return [...this.#sealed];
-    return [...this.#sealed, (this.#openPage ??= new Page(this.#open.build()))];
+    return [...this.#sealed, (this.#openPage ??= new Page(this.#open.build(), [...this.#openCommits]))];
   }
 
-  #addPage(rows: Rows): void {
-    this.#sealed.push(new Page(this.#arena.store(rows)));
+  #addPage(rows: Rows, commits: readonly Stretch[]): void {
+    this.#sealed.push(new Page(this.#arena.store(rows), commits));
     this.#sealedBytes += rowsSizeBytes(rows);
   }
 }

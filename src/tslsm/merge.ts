@@ -1,9 +1,8 @@
 import { lowerBound, sumOf } from '../codec/arrays.js';
 import { sortRows } from '../model/rows-sort.js';
 import { heapBytes, packColumn, rowCount, sliceRows, type Rows } from '../model/rows.js';
-import { ROWS_FIELD, type TableSchema } from '../model/schema.js';
 import { freshBuffers, LevelReader } from './level-reader.js';
-import type { TableFile } from './table-file.js';
+import type { HeldSection } from './scan-request.js';
 
 /** Several blocks' worth, which spreads the cost of each step and still sorts within the processor's cache. */
 const OUTPUT_ROWS = 32_768;
@@ -12,12 +11,16 @@ const OUTPUT_HEAP_BYTES = 2 * 1024 * 1024;
 /** Pieces of sorted rows, each following the one before. None is empty. */
 export type SortedRows = AsyncIterator<Rows, void> | Iterator<Rows, void>;
 
-/** The leaves of a section, block by block, without the fields that the table no longer has. */
-export async function* readSection(file: TableFile, section: number, table: TableSchema): AsyncGenerator<Rows, void> {
-  const index = (await file.directory(section)).leaves();
-  const fields = [ROWS_FIELD, ...table.fields.map(({ id }) => id)].filter((id) => index.column(id));
-  const reader = new LevelReader(file, index, fields, table.resolutionUs > 0, freshBuffers);
-  for (let number = 0; number < index.rows.length; number++) {
+/** Some columns of a section's leaves, block by block. */
+export async function* readSection(
+  { section, file }: HeldSection,
+  columns: readonly number[],
+  firstBlock = 0,
+): AsyncGenerator<Rows, void> {
+  const index = (await file.directory(section.index)).leaves();
+  const fields = columns.filter((id) => index.column(id));
+  const reader = new LevelReader(file, index, fields, false, freshBuffers);
+  for (let number = firstBlock; number < index.rows.length; number++) {
     const block = await reader.read(number);
     const { series, ends } = block.runs;
     const seriesByRow = new Uint32Array(index.rows[number]);

@@ -1,4 +1,5 @@
 /** What a query asks of a scan, and how it is handed the rows. */
+import { clipRanges, type TimeRanges } from '../model/time-ranges.js';
 import type { TimeBounds, TimeRange } from '../model/time.js';
 import type { Selection } from '../series/selection.js';
 import type { Block } from './block.js';
@@ -34,9 +35,10 @@ export interface BlockFinder {
 
 export interface ScanRequest {
   readonly selection: Selection;
-  /** Asked again for each block, so a reader that has enough of one end can narrow it. */
-  range(): TimeRange;
-  /** Visit blocks from this end of time, for a reader that will narrow the range. */
+  readonly ranges: TimeRanges;
+  /** Asked again for each block, so a reader that has enough of one end can narrow the ranges. */
+  stillWanted?(): TimeRange;
+  /** Visit blocks from this end of time, for a reader that will narrow the ranges. */
   readonly startsFrom?: 'oldest' | 'newest';
   readonly finder?: BlockFinder;
   readonly fields: readonly number[];
@@ -50,10 +52,15 @@ export interface ScanRequest {
   visitLeaves(block: Block): RunVisitor;
 }
 
+export interface HeldSection {
+  readonly section: Section;
+  readonly file: TableFile;
+}
+
 export interface ScanSource {
   readonly isFolded: boolean;
   readonly pages: readonly Page[];
-  readonly sections: readonly { readonly section: Section; readonly file: TableFile }[];
+  readonly sections: readonly HeldSection[];
 }
 
 export interface ScanStats {
@@ -67,3 +74,6 @@ export interface ScanStats {
 
 export const visitingOrder = (a: TimeBounds, b: TimeBounds, { startsFrom }: ScanRequest): number =>
   startsFrom === 'newest' ? b.maxTime - a.maxTime : a.minTime - b.minTime;
+
+export const stillWanted = (ranges: TimeRanges, request: ScanRequest): TimeRanges =>
+  request.stillWanted ? clipRanges(ranges, request.stillWanted()) : ranges;

@@ -1,13 +1,13 @@
 /**
- * Lazy merge: a scan hands over whatever each page and section holds for the wanted series and range, in no
+ * Lazy merge: a scan hands over whatever each page and section holds for the wanted series and ranges, in no
  * particular order, and the states it feeds make the order irrelevant.
  */
-import { overlaps } from '../model/time.js';
+import { touches } from '../model/time-ranges.js';
 import { MemoryBlock } from './block.js';
 import type { LevelIndex } from './level-index.js';
 import { LevelReader, reusedBuffers } from './level-reader.js';
 import type { Page } from './memtable.js';
-import { visitingOrder, type ScanRequest, type ScanSource, type ScanStats } from './scan-request.js';
+import { stillWanted, visitingOrder, type ScanRequest, type ScanSource, type ScanStats } from './scan-request.js';
 import { SectionScan } from './section-scan.js';
 import { visitBlock } from './visit-block.js';
 
@@ -31,15 +31,16 @@ export async function scan(source: ScanSource, request: ScanRequest, stats: Scan
       },
     })),
   ].sort((a, b) => visitingOrder(a.bounds, b.bounds, request));
-  for (const { bounds, read } of parts) if (overlaps(bounds, request.range())) await read();
+  for (const { bounds, read } of parts) if (touches(bounds, stillWanted(request.ranges, request))) await read();
 }
 
 async function scanPage(page: Page, request: ScanRequest, stats: ScanStats): Promise<void> {
   const blocks = (await request.finder?.inPage(page))?.map((number) => page.blocks()[number]) ?? page.blocks();
   for (const part of request.startsFrom ? blocks.toSorted((a, b) => visitingOrder(a, b, request)) : blocks) {
-    if (!overlaps(part, request.range())) continue;
+    const ranges = stillWanted(request.ranges, request);
+    if (!touches(part, ranges)) continue;
     stats.memoryBlocksRead++;
-    const block = new MemoryBlock(part.rows, part, false);
-    await visitBlock(block, request.selection, request.range(), request, () => request.visitLeaves(block));
+    const block = new MemoryBlock(part.rows, part, page.isFolded);
+    await visitBlock(block, request.selection, ranges, request, () => request.visitLeaves(block));
   }
 }

@@ -1,12 +1,19 @@
 import { ByteReader } from '../codec/bytes.js';
 import { cellStart } from '../codec/cells.js';
-import { ceilTo, floorTo, intersect, overlaps, type TimeBounds, type TimeRange } from '../model/time.js';
+import { splitAtSteps, touchedBy, touches, type TimeRanges } from '../model/time-ranges.js';
 import { splitSelection, type Selection } from '../series/selection.js';
 import type { Directory } from './directory.js';
 import { TREE_STEPS } from './format.js';
 import type { LevelIndex } from './level-index.js';
 import type { LevelReader } from './level-reader.js';
-import { visitingOrder, type FieldBounds, type ScanRequest, type ScanStats, type TreeUse } from './scan-request.js';
+import {
+  stillWanted,
+  visitingOrder,
+  type FieldBounds,
+  type ScanRequest,
+  type ScanStats,
+  type TreeUse,
+} from './scan-request.js';
 import type { Section } from './section.js';
 import { visitBlock } from './visit-block.js';
 
@@ -38,32 +45,31 @@ export class SectionScan {
   }
 
   run(): Promise<void> {
-    const { from, to } = this.#request.range();
+    const { minTime, maxTime } = this.#section;
     // A bound that cuts nothing off is no edge, and must not rule out the nodes that reach beyond it.
-    const range = {
-      from: from <= this.#section.minTime ? -Infinity : from,
-      to: to > this.#section.maxTime ? Infinity : to,
-    };
-    return this.#descend(this.#request.selection, range, TREE_STEPS.length - 1);
+    const ranges = touchedBy(this.#section, this.#request.ranges).map(({ from, to }) => ({
+      from: from <= minTime ? -Infinity : from,
+      to: to > maxTime ? Infinity : to,
+    }));
+    return this.#descend(this.#request.selection, ranges, TREE_STEPS.length - 1);
   }
 
   /** Takes from the nodes at `depth` what they can give, and leaves the edges and other series to finer ones. */
-  async #descend(selection: Selection, range: TimeRange, depth: number): Promise<void> {
+  async #descend(selection: Selection, ranges: TimeRanges, depth: number): Promise<void> {
     const { tree } = this.#request;
-    if (selection.length === 0 || range.from >= range.to || !overlaps(this.#section, range)) return;
-    if (!tree || depth < 0) return this.#readLeaves(selection, range);
+    if (selection.length === 0 || !touches(this.#section, ranges)) return;
+    if (!tree || depth < 0) return this.#readLeaves(selection, ranges);
 
     const step = TREE_STEPS[depth];
-    const inner = { from: ceilTo(range.from, step), to: floorTo(range.to, step) };
-    const fits = inner.from < inner.to && this.#grain % step === 0;
+    const { inner, edges } = splitAtSteps(ranges, step);
+    const fits = inner.length > 0 && this.#grain % step === 0;
     const levels = fits ? tree.states.flatMap((state) => this.#directory.treeLevel(state, depth) ?? []) : [];
-    if (levels.length < tree.states.length) return this.#descend(selection, range, depth - 1);
+    if (levels.length < tree.states.length) return this.#descend(selection, ranges, depth - 1);
 
     const covered = levels.reduce((series, level) => splitSelection(series, level.covered)[0], selection);
     for (const [state, { index }] of levels.entries()) await this.#readNodes(tree, state, index, covered, inner);
-    await this.#descend(covered, { from: range.from, to: inner.from }, depth - 1);
-    await this.#descend(covered, { from: inner.to, to: range.to }, depth - 1);
-    await this.#descend(splitSelection(selection, covered)[1], range, depth - 1);
+    await this.#descend(covered, edges, depth - 1);
+    await this.#descend(splitSelection(selection, covered)[1], ranges, depth - 1);
   }
 
   async #readNodes(
@@ -71,13 +77,13 @@ export class SectionScan {
     state: number,
     index: LevelIndex,
     selection: Selection,
-    range: TimeRange,
+    ranges: TimeRanges,
   ): Promise<void> {
     const { field } = tree.states[state];
     const reader = this.#open(index, [field]);
-    for (const number of index.findBlocks(selection, range)) {
+    for (const number of index.findBlocks(selection, ranges)) {
       const block = await reader.read(number);
-      await visitBlock(block, selection, range, this.#request, () => {
+      await visitBlock(block, selection, ranges, this.#request, () => {
         const { values, heap } = block.column(field);
         const nodes = new ByteReader(heap as Uint8Array);
         return tree.visitNodes(state, block.times(), (target, from, to) => {
@@ -91,20 +97,16 @@ export class SectionScan {
     }
   }
 
-  async #readLeaves(selection: Selection, range: TimeRange): Promise<void> {
+  async #readLeaves(selection: Selection, ranges: TimeRanges): Promise<void> {
     const request = this.#request;
     const index = this.#directory.leaves();
     const reader = this.#open(index, request.fields);
-    const blocks = index.findBlocks(selection, range).filter((number) => this.#found?.has(number) ?? true);
-    const boundsOf = (number: number): TimeBounds => ({
-      minTime: index.minTimes[number],
-      maxTime: index.maxTimes[number],
-    });
-    if (request.startsFrom) blocks.sort((a, b) => visitingOrder(boundsOf(a), boundsOf(b), request));
+    const blocks = index.findBlocks(selection, ranges).filter((number) => this.#found?.has(number) ?? true);
+    if (request.startsFrom) blocks.sort((a, b) => visitingOrder(index.boundsOf(a), index.boundsOf(b), request));
     for (const number of blocks) {
-      const wanted = intersect(range, request.range());
+      const wanted = stillWanted(ranges, request);
       if (
-        !overlaps(boundsOf(number), wanted) ||
+        !touches(index.boundsOf(number), wanted) ||
         !request.bounds.every((fieldBounds) => mayHold(index, number, fieldBounds))
       ) {
         this.#stats.blocksSkipped++;

@@ -1,14 +1,15 @@
 /**
  * A section's directory is:
  *
- *   the index of its leaves (blob) | its token index's offset and length (varints) | its time trees (see tree-writer.ts)
+ *   the index of its leaves (blob) | the index of its changes (blob; see changes.ts)
+ *   its token index's offset and length (varints) | its time trees (see tree-writer.ts)
  */
 import { extremes } from '../codec/arrays.js';
 import { ByteWriter } from '../codec/bytes.js';
 import { rowCount, type Rows } from '../model/rows.js';
 import type { TableSchema } from '../model/schema.js';
 import type { FileWriter } from './file-writer.js';
-import { BATCH_SHAPE, CHECKSUM_BYTES, INDEX_EXTENT_BYTES, LEAF_SHAPE } from './format.js';
+import { BATCH_SHAPE, CHANGES_SHAPE, CHECKSUM_BYTES, INDEX_EXTENT_BYTES, LEAF_SHAPE } from './format.js';
 import { LevelWriter } from './level-writer.js';
 import type { Section, Versions } from './section.js';
 import type { TreePolicy } from './tree-policy.js';
@@ -23,7 +24,13 @@ export interface BlockIndexer {
   finish(): Uint8Array;
 }
 
+/** What is said of a section that its rows do not say. */
+export interface Placement extends Pick<Section, 'isLate' | 'partitionUs' | 'unfilled'> {
+  readonly versions: Versions;
+}
+
 export class SectionWriter {
+  readonly changes: LevelWriter;
   readonly #file: FileWriter;
   readonly #table: TableSchema;
   readonly #leaves: LevelWriter;
@@ -37,6 +44,7 @@ export class SectionWriter {
     this.#indexer = indexer;
     this.#file = file;
     this.#table = table;
+    this.changes = new LevelWriter(file, { ...CHANGES_SHAPE, compress: false, isFolded: false });
     this.#tree = new TreeWriter(file, table, policy);
     this.#leaves = new LevelWriter(file, {
       ...(table.kind === 'log' ? BATCH_SHAPE : LEAF_SHAPE),
@@ -58,12 +66,14 @@ export class SectionWriter {
     this.#leaves.add(rows);
   }
 
-  finish(isLate: boolean, versions: Versions, partitionUs: number): Section {
-    const leafIndex = new ByteWriter();
-    this.#leaves.finish(leafIndex);
-    const isSettled = this.#indexer !== null && this.#leaves.blockCount >= SETTLED_BATCHES;
+  finish({ isLate, versions, partitionUs, unfilled }: Placement): Section {
     const directory = new ByteWriter();
-    directory.blob(leafIndex.written());
+    for (const level of [this.#leaves, this.changes]) {
+      const index = new ByteWriter();
+      level.finish(index);
+      directory.blob(index.written());
+    }
+    const isSettled = this.#indexer !== null && this.#leaves.blockCount >= SETTLED_BATCHES;
     const tokenIndex = this.#indexer?.finish() ?? new Uint8Array(0);
     const indexStart = this.#file.sizeBytes;
     for (let at = 0; at < tokenIndex.length; at += INDEX_EXTENT_BYTES) {
@@ -83,11 +93,12 @@ export class SectionWriter {
       maxTime: this.#maxTime,
       ...versions,
       partitionUs,
+      unfilled,
       rows: this.#rows,
       blocks: this.#leaves.blockCount,
       dataBytes: this.#leaves.sizeBytes,
       summaryBytes: this.#tree.sizeBytes,
-      indexBytes: directory.length + CHECKSUM_BYTES + tokenIndexBytes,
+      indexBytes: directory.length + CHECKSUM_BYTES + tokenIndexBytes + this.changes.sizeBytes,
     };
   }
 }

@@ -6,6 +6,15 @@ export interface Versions {
   readonly maxVersion: number;
 }
 
+/**
+ * Which of a table's views have taken in a section's rows. Those with an id below `view` have all of them, that one has
+ * the blocks before `block`, and later ones have none.
+ */
+export interface FillMark {
+  readonly view: number;
+  readonly block: number;
+}
+
 /** One table's rows for one stretch of time, inside a table file. This summary is all that stays in memory. */
 export interface Section extends TimeBounds, Versions {
   readonly table: number;
@@ -15,15 +24,16 @@ export interface Section extends TimeBounds, Versions {
   readonly isLate: boolean;
   /** A log's segment that is large enough to be left as it is. */
   readonly isSettled: boolean;
-  /** Events, or slots in a folded table. */
   /** The width of the partitions that it was cut to. */
   readonly partitionUs: number;
+  readonly unfilled: FillMark;
+  /** Events, or slots in a folded table. */
   readonly rows: number;
   readonly blocks: number;
   readonly dataBytes: number;
   /** Of its time trees. */
   readonly summaryBytes: number;
-  /** Of its directory and its token index. */
+  /** Of its directory, its changes and its token index. */
   readonly indexBytes: number;
 }
 

@@ -19,12 +19,12 @@ export interface TreePolicy {
 }
 
 export function treePolicy({ resolutionUs }: TableSchema, sectionRows: number, isFlush: boolean): TreePolicy {
+  // Folded rows are states, and slower to merge; and whoever folds does it for quick summaries.
+  if (resolutionUs > 0) return { minSeriesRows: 8, minNodeRows: 8, requiredSaving: () => 8 };
   const isLarge = !isFlush && sectionRows >= LARGE_SECTION_ROWS;
   // Counts, sums and hourly percentiles are asked for most, and get more room.
   const requiredSaving = ({ kind }: StateSpec, stepUs: number): number =>
     kind === 'stats' || kind === 'count' ? 8 : kind === 'histogram' && isLarge && stepUs >= HOUR ? 4 : 64;
-  // Folded rows are states, and slower to merge.
-  if (resolutionUs > 0) return { minSeriesRows: 8, minNodeRows: 8, requiredSaving };
   // A flushed section is soon merged, so there a tree pays only for a series that fills half a block.
   const minSeriesRows = sectionRows < MIN_SECTION_ROWS ? Infinity : isFlush ? LEAF_SHAPE.blockRows / 2 : 256;
   return { minSeriesRows, minNodeRows: 256, requiredSaving };

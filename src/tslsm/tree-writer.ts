@@ -33,7 +33,7 @@ export class TreeWriter {
   readonly #file: FileWriter;
   readonly #table: TableSchema;
   readonly #policy: TreePolicy;
-  readonly #states: Map<number, StateSpec[]>;
+  readonly #states: Map<number, readonly StateSpec[]>;
   readonly #levels = new Map<number, { writer: LevelWriter; covered: number[] }>();
   /** Of the nodes of the series being built, and of earlier ones until their levels have written them. */
   #heap = new ByteWriter(0);

@@ -1,19 +1,20 @@
 import { lowerBound } from '../codec/arrays.js';
-import type { TimeRange } from '../model/time.js';
+import { touchedBy, type TimeRanges } from '../model/time-ranges.js';
 import type { Selection } from '../series/selection.js';
 import type { Block } from './block.js';
 import type { RunVisitor, ScanRequest } from './scan-request.js';
 
-/** Visits the selected series' rows within the range. Nothing is decoded for a block that has none. */
+/** Visits the selected series' rows within ranges that the block touches. Nothing is decoded for a block that has none. */
 export async function visitBlock(
   block: Block,
   selection: Selection,
-  range: TimeRange,
+  ranges: TimeRanges,
   request: ScanRequest,
   makeVisitor: () => RunVisitor,
 ): Promise<void> {
   const { series, ends } = block.runs;
-  const isInside = block.minTime >= range.from && block.maxTime < range.to;
+  const touched = touchedBy(block, ranges);
+  const isInside = block.minTime >= touched[0].from && block.maxTime < touched[0].to;
   let visit: RunVisitor | undefined;
   let step = 0;
   let budget = 0;
@@ -23,20 +24,20 @@ export async function visitBlock(
     if (place === selection.length) break;
     if (selection[place] !== id) continue;
     let from = run === 0 ? 0 : ends[run - 1] | 0;
-    let to = ends[run] | 0;
-    if (!isInside) {
-      from = lowerBound(block.times(), range.from, from, to);
-      to = lowerBound(block.times(), range.to, from, to);
-    }
-    while (from < to) {
-      if (step === 0) budget = step = request.rowsPerStep(block);
-      const end = Math.min(to, from + budget);
-      (visit ??= makeVisitor())(id, from, end);
-      budget -= end - from;
-      from = end;
-      if (budget > 0) continue;
-      budget = step;
-      await request.pace();
+    const runEnd = ends[run] | 0;
+    for (let range = 0; range < touched.length && from < runEnd; range++) {
+      if (!isInside) from = lowerBound(block.times(), touched[range].from, from, runEnd);
+      const to = isInside ? runEnd : lowerBound(block.times(), touched[range].to, from, runEnd);
+      while (from < to) {
+        if (step === 0) budget = step = request.rowsPerStep(block);
+        const end = Math.min(to, from + budget);
+        (visit ??= makeVisitor())(id, from, end);
+        budget -= end - from;
+        from = end;
+        if (budget > 0) continue;
+        budget = step;
+        await request.pace();
+      }
     }
   }
   await request.pace();

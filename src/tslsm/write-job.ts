@@ -2,31 +2,31 @@
 import { extremes, groupBy, sequence, sumOf } from '../codec/arrays.js';
 import type { Folder } from '../io/folder.js';
 import { VarveError } from '../model/errors.js';
-import { takeRows } from '../model/rows-take.js';
 import { sortRows } from '../model/rows-sort.js';
+import { takeRows } from '../model/rows-take.js';
 import { rowCount, type Rows } from '../model/rows.js';
-import type { TableSchema } from '../model/schema.js';
+import { storedColumns, type TableSchema } from '../model/schema.js';
 import { BlockCache } from './block-cache.js';
+import { levelOfPages, levelOfSections } from './changes.js';
 import { FileWriter } from './file-writer.js';
-import { foldRows } from './fold.js';
+import { foldSlots } from './fold.js';
 import { tableFileName } from './format.js';
+import type { PageContents } from './memtable.js';
 import { mergeSorted, readSection } from './merge.js';
-import { SectionWriter, type BlockIndexer } from './section-writer.js';
-import type { FileSummary, Section, Versions } from './section.js';
+import { SectionWriter, type BlockIndexer, type Placement } from './section-writer.js';
+import type { FileSummary, Section } from './section.js';
+import { findSlots } from './slots.js';
 import { TableFile } from './table-file.js';
 import { treePolicy } from './tree-policy.js';
 
 export type MergeInput =
-  | { readonly pages: readonly Rows[] }
+  | { readonly pages: readonly PageContents[]; readonly areFolded: boolean }
   | { readonly sections: readonly { readonly section: Section; readonly fileBytes: number }[] };
 
-export interface Merge {
+/** The output gets a section for each partition that has rows. */
+export interface Merge extends Placement {
   readonly table: TableSchema;
   readonly input: MergeInput;
-  /** The output gets a section for each partition of this width that has rows. */
-  readonly partitionUs: number;
-  readonly isLate: boolean;
-  readonly versions: Versions;
 }
 
 /** Plain data and shared memory, so that it can be posted to a worker. */
@@ -39,8 +39,14 @@ export interface WriteJob {
 
 export type JobRunner = (job: WriteJob) => Promise<FileSummary>;
 
+export function checkNotCancelled(cancelled: Int32Array): void {
+  if (Atomics.load(cancelled, 0)) throw new VarveError('cancelled', 'the database is closing');
+}
+
 export const inputRows = ({ input }: Merge): number =>
-  'pages' in input ? sumOf(input.pages, rowCount) : sumOf(input.sections, ({ section }) => section.rows);
+  'pages' in input
+    ? sumOf(input.pages, ({ rows }) => rowCount(rows))
+    : sumOf(input.sections, ({ section }) => section.rows);
 
 /** Writes and syncs the file. What a failed job leaves behind is for its caller to remove. */
 export async function runWriteJob(
@@ -58,16 +64,20 @@ export async function runWriteJob(
       const newWriter = (): SectionWriter =>
         new SectionWriter(file, table, policy, table.kind === 'log' ? newLogIndexer() : null);
       const writers = new Map<number, SectionWriter>();
-      for await (const rows of mergedRows(merge, folder)) {
-        if (Atomics.load(job.cancelled, 0)) throw new VarveError('cancelled', 'the database is closing');
+      const merged = mergeInputs(merge, folder);
+      for await (const rows of merged.leaves) {
+        checkNotCancelled(job.cancelled);
         for (const [partition, part] of splitByPartition(rows, merge.partitionUs)) {
           if (!writers.has(partition)) writers.set(partition, newWriter());
           writers.get(partition)?.add(part);
         }
         await file.drain();
       }
-      for (const writer of writers.values())
-        sections.push(writer.finish(merge.isLate, merge.versions, merge.partitionUs));
+      for await (const rows of merged.changes) {
+        for (const [partition, part] of splitByPartition(rows, merge.partitionUs))
+          (writers.get(partition) as SectionWriter).changes.add(part);
+      }
+      for (const writer of writers.values()) sections.push(writer.finish(merge));
     }
     await file.finish();
     return { id: job.file, sizeBytes: file.sizeBytes, sectionCount: sections.length, sections };
@@ -76,18 +86,28 @@ export async function runWriteJob(
   }
 }
 
-async function* mergedRows({ table, input }: Merge, folder: Folder): AsyncGenerator<Rows, void> {
+type SortedPieces = AsyncIterable<Rows> | Iterable<Rows>;
+
+/** A view has no changes of its own: it changes where its table does. */
+function mergeInputs({ table, input }: Merge, folder: Folder): { leaves: SortedPieces; changes: SortedPieces } {
   const isFolded = table.resolutionUs > 0;
   if ('pages' in input) {
-    const rows = sortRows(input.pages);
-    yield isFolded ? foldRows(rows, table, false) : rows;
-    return;
+    const parts = input.pages.map(({ rows }) => rows);
+    return {
+      leaves: isFolded ? foldSlots(findSlots(parts, table.resolutionUs), table, input.areFolded) : [sortRows(parts)],
+      changes: table.view ? [] : [levelOfPages(input.pages, table)],
+    };
   }
   const noCache = new BlockCache(0);
-  const inputs = input.sections.map(({ section, fileBytes }) =>
-    readSection(new TableFile(section.file, fileBytes, folder, noCache), section.index, table),
-  );
-  for await (const rows of mergeSorted(inputs)) yield isFolded ? foldRows(rows, table, true) : rows;
+  const held = input.sections.map(({ section, fileBytes }) => ({
+    section,
+    file: new TableFile(section.file, fileBytes, folder, noCache),
+  }));
+  const merged = mergeSorted(held.map((one) => readSection(one, storedColumns(table))));
+  async function* refolded(): AsyncGenerator<Rows, void> {
+    for await (const rows of merged) yield* foldSlots(findSlots([rows], table.resolutionUs), table, true);
+  }
+  return { leaves: isFolded ? refolded() : merged, changes: table.view ? [] : levelOfSections(held) };
 }
 
 function splitByPartition(rows: Rows, partitionUs: number): [partition: number, rows: Rows][] {

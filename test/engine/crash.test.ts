@@ -8,6 +8,15 @@ import { openSim, settle } from '../support/sim.js';
 const SETTINGS = { memtableBytes: 12_000, partitionBytes: 3000 };
 const TABLES = ['a', 'lines', 'folded'];
 const SOURCES = ['s0', 's1'];
+/** Each must agree with the tables whenever it answers. */
+const VIEWS = {
+  of_a: 'select one from a group by batch window by 1h',
+  of_view: 'select one from of_a group by batch window by 1d',
+  of_lines: "select sum(one) from lines where message has 'arrived' group by batch, one window by 1m",
+  of_folded: 'select * from folded group by batch window by 5m',
+};
+
+const reached = { views: 0, unfilledViews: 0 };
 
 /** Writes numbered batches, each to all tables and with a series and a field of its own, and checks what survives. */
 class Workload {
@@ -36,6 +45,7 @@ class Workload {
       batch = {
         id,
         size,
+        minutes: lines.slice(-size).map((line) => Math.floor(line.split(' ').at(-1) / 60)),
         body: lines.join('\n'),
         source,
         offset: source && (this.#nextOffsets.get(source) ?? 0),
@@ -53,9 +63,26 @@ class Workload {
   async step(db) {
     const actions = [...SOURCES, undefined].map((source) => () => this.send(db, source));
     const background = [() => db.query('flush'), () => db.query('compact'), () => this.#createAndDrop(db)];
+    if (this.#random.chance(0.3)) actions.push(() => this.#alterView(db));
     const chosen = [...this.#random.some(actions, 0.7), ...this.#random.some(background, 0.12)];
     for (const outcome of await Promise.allSettled(chosen.map((act) => act()))) {
       if (outcome.status === 'rejected') expectStorageError(outcome.reason);
+    }
+  }
+
+  async #alterView(db) {
+    const [name, select] = this.#random.pick(Object.entries(VIEWS));
+    const statement = this.#random.chance(0.2)
+      ? `drop view if exists ${name} cascade`
+      : `create view if not exists ${name} as ${select}`;
+    await db.query(statement).catch((error) => error.code === 'unknown_table' || Promise.reject(error));
+  }
+
+  async #verifyViews(db, expected) {
+    for (const [name] of await db.rows('show views')) {
+      const rows = await db.rows(`select count(*), sum(one) from ${name} group by batch`).catch((error) => error.code);
+      if (rows !== 'not_ready') expect(rows, name).toEqual(expected);
+      reached[rows === 'not_ready' ? 'unfilledViews' : 'views']++;
     }
   }
 
@@ -69,15 +96,18 @@ class Workload {
     const known = (await db.rows('show tables')).map(([name]) => name);
     const columns = known.includes('a') ? TABLES : [];
     const counts = await Promise.all(
-      columns.map((table) => db.rows(`select count(*), sum(one) from ${table} group by batch`)),
+      columns.map((table) => db.rows(`select count(*), sum(one) from ${table} group by batch with no views`)),
     );
     if (!known.includes('a')) expect(await db.rows('select count(*) from folded')).toEqual([[0]]);
     for (const ofTable of counts) expect(ofTable).toEqual(counts[0]);
+    await this.#verifyViews(db, counts[0] ?? []);
     const found = new Map((counts[0] ?? []).map(([id, ...totals]) => [Number(id), totals]));
     const offsets = new Map();
+    const minutes = new Set();
     for (const batch of this.batches) {
       if (batch.isStored || found.has(batch.id))
         expect(found.get(batch.id), `batch ${batch.id}`).toEqual([batch.size, batch.size]);
+      if (found.has(batch.id)) for (const time of batch.minutes) minutes.add(time);
       if (known.includes('a') && batch.id % 5 === 0) {
         const searched = await db.rows('select count(*) from lines where message has $word', { word: `b${batch.id}` });
         expect(searched).toEqual([[found.has(batch.id) ? batch.size : 0]]);
@@ -86,6 +116,8 @@ class Workload {
       batch.isStored ||= found.has(batch.id);
       if (batch.isStored && batch.source) offsets.set(batch.source, batch.offset + TABLES.length * batch.size - 1);
     }
+    const changed = await db.rows('changes from folded since 0 window by 1m');
+    expect(new Set(changed.map(([time]) => Date.parse(time) / 60_000))).toEqual(minutes);
     expect(new Map((await db.rows('show sources')).map(([source, offset]) => [source, offset]))).toEqual(offsets);
   }
 }
@@ -98,14 +130,15 @@ async function start(seed) {
   const random = new Random(seed);
   const disk = new SimDisk(random);
   const db = await openSim(disk, SETTINGS);
-  await db.query('create table folded with resolution = 1m');
-  await db.query('create log table lines');
+  await db.query('create table folded (batch tag, one number) with resolution = 1m');
+  await db.query('create log table lines (batch tag, one number)');
   return { random, disk, db, workload: new Workload(random) };
 }
 
 async function finish(disk, db, workload) {
   for (const source of SOURCES) await workload.send(db, source);
   await db.query('compact');
+  expect((await db.records('show views')).filter(({ state }) => state !== 'ready')).toEqual([]);
   await workload.verify(db);
   await db.close();
   const reopened = await openSim(disk, SETTINGS);
@@ -145,6 +178,11 @@ test.each(seeds(30))('random faults lose and repeat nothing, seed %i', (seed) =>
   replayable('test/engine/crash.test.ts', seed, () => randomFaults(seed)),
 );
 
+test('the faults have met views both whole and half filled', ({ skip }) => {
+  skip(reached.views === 0, 'it was run alone');
+  expect(reached.unfilledViews).toBeGreaterThan(0);
+});
+
 describe.each(['crash', 'fail'])('a %s at each operation in turn', (fault) => {
   test('loses and repeats nothing', async () => {
     let target = 0;
@@ -154,6 +192,8 @@ describe.each(['crash', 'fail'])('a %s at each operation in turn', (fault) => {
       disk.fault = () => (disk.operations === first + target + 1 ? fault : undefined);
       for (let step = 0; step < 6; step++) {
         await workload.step(db);
+        if (step === 3)
+          await db.query('create view if not exists of_folded as ' + VIEWS.of_folded).catch(expectStorageError);
         await db.query(step % 3 === 2 ? 'compact' : 'flush').catch(expectStorageError);
       }
       await settle();

@@ -5,7 +5,12 @@ import { Random } from '../support/random.js';
 import { SimDisk } from '../support/sim-folder.js';
 import { openSim } from '../support/sim.js';
 
-const QUESTION = 'select count(*), sum(v), last(s) from m group by host';
+/** Between them, these read every byte. */
+const answerOf = async (db) => [
+  await db.rows('select count(*), sum(v), last(s) from m group by host with no views'),
+  await db.rows('select count(*), sum(v) from v'),
+  await db.rows('changes from m since 0'),
+];
 
 /** A folder with every kind of file, left as a kill leaves it: with commits in the WAL. */
 async function sampleFiles() {
@@ -13,19 +18,20 @@ async function sampleFiles() {
   const lines = (from) =>
     Array.from({ length: 12 }, (_, i) => `m,host=h${i % 3} v=${i * i},s="s${i}" ${from + i}`).join('\n');
   await db.ingest(lines(1000));
-  await db.query('flush');
+  // Being unflushed, the rows go into one file with the view's.
+  await db.query('create view v as select v from m window by 1m');
   await db.ingest('m,host=new v=1 2000');
   await db.ingest('m,host=new v=2 2001');
   return {
     files: new Map([...db.disk.files].map(([name, { bytes }]) => [name, bytes])),
-    answer: await db.rows(QUESTION),
+    answer: await answerOf(db),
   };
 }
 
 async function ask(files) {
   const disk = new SimDisk(new Random(1));
   for (const [name, bytes] of files) disk.files.set(name, { bytes, synced: bytes });
-  return (await openSim(disk)).rows(QUESTION);
+  return answerOf(await openSim(disk));
 }
 
 const { files, answer } = await sampleFiles();
@@ -80,7 +86,7 @@ test('a WAL cut anywhere opens with its whole commits', async () => {
   const name = [...files.keys()].find((file) => file.endsWith('.wal'));
   const sums = new Set();
   for (let length = 4 + TRAILER_BYTES; length <= files.get(name).length; length++) {
-    sums.add((await ask(replaced(name, files.get(name).subarray(0, length)))).find(([host]) => host === 'new')?.[2]);
+    sums.add((await ask(replaced(name, files.get(name).subarray(0, length))))[0].find(([host]) => host === 'new')?.[2]);
   }
   expect([...sums]).toEqual([undefined, 1, 3]);
 });

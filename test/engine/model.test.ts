@@ -4,12 +4,16 @@ import {
   asRow,
   DAY,
   expectAnswer,
+  expectedChanges,
   HOUR,
   MINUTE,
   randomEvent,
   randomQuery,
+  randomViewQuery,
   SCHEMA,
+  SECOND,
   START_MS,
+  VIEWS,
 } from '../support/model.js';
 import { Random } from '../support/random.js';
 import { replayable, seeds } from '../support/seed.js';
@@ -17,7 +21,8 @@ import { SimDisk } from '../support/sim-folder.js';
 import { openSim, settle } from '../support/sim.js';
 
 const TABLES = ['raw', 'folded'];
-const reached = { runs: 0, nodes: 0, lateFiles: 0, duplicates: 0 };
+const reached = { runs: 0, nodes: 0, lateFiles: 0, duplicates: 0, cachedWindows: 0, changes: 0, unready: 0 };
+const viewsUsed = new Set();
 
 /** A source's whole stream: mostly in order, with stragglers, ties, wrong clocks and bursts dense enough for trees. */
 function randomStream(random) {
@@ -44,6 +49,7 @@ async function simulate(seed) {
     memtableBytes: random.pick([20_000, 400_000, 10_000_000]),
     partitionBytes: random.pick([8000, 100_000, 100_000_000]),
     cacheBytes: random.pick([0, 30_000, 10_000_000]),
+    resultCacheBytes: random.pick([20_000, 10_000_000, 10_000_000]),
   });
   let db = await openSim(disk, settings());
   for (const statement of SCHEMA) await db.query(statement);
@@ -70,21 +76,83 @@ async function simulate(seed) {
     expect(result).toMatchObject({ written, duplicates: batch.length - written, rejected: 0 });
     stream.stored += written;
     reached.duplicates += result.duplicates;
+    return written > 0 ? batch.slice(-written) : [];
   }
 
-  async function check(table) {
-    const { tql, answer } = randomQuery(random, table);
-    const result = await db.query(tql);
-    expectAnswer(result.rows, answer(eventsOf(table)), tql);
-    reached.nodes += result.stats.nodesRead;
+  const asked = { raw: [], folded: [] };
+  function pickQuery(table) {
+    if (asked[table].length > 0 && random.chance(0.4)) return random.pick(asked[table].slice(-4));
+    const query = randomQuery(random, table, random.pick(VIEWS.filter((view) => view.table === table)).where);
+    asked[table].push(query);
+    return query;
+  }
+
+  async function check(table, { tql, answer } = pickQuery(table)) {
+    const expected = answer(eventsOf(table));
+    const { rows, stats } = await db.query(tql);
+    expectAnswer(rows, expected, tql);
+    reached.cachedWindows += stats.cachedWindows;
+    viewsUsed.add(stats.view);
+    const plain = await db.query(`${tql} with no views`, {}, { cache: false });
+    expectAnswer(plain.rows, expected, `${tql} with no views`);
+    reached.nodes += plain.stats.nodesRead;
+  }
+
+  /** The query may see the write or not; what it leaves in the cache must not hide it from the next one. */
+  async function raceWithWrite(stream) {
+    const query = pickQuery(stream.table);
+    await Promise.all([db.query(query.tql), deliver(stream)]);
+    await check(stream.table, query);
+  }
+
+  async function checkView() {
+    const { name, table } = random.pick(VIEWS.filter((view) => ['all', 'slots'].includes(view.name)));
+    const { tql, answer } = randomViewQuery(random, name);
+    const result = await db.query(tql).catch((error) => {
+      expect(['unknown_table', 'not_ready'], error.message).toContain(error.code);
+      if (error.code === 'not_ready') reached.unready++;
+    });
+    if (result) expectAnswer(result.rows, answer(eventsOf(table)), tql);
+  }
+
+  /** Returns once the view is made, and leaves its backfill to run beside whatever comes next. */
+  async function alterViews() {
+    const { name, select } = random.pick(VIEWS);
+    if (random.chance(0.1)) return db.query(`drop view if exists ${name} cascade`);
+    const known = (await db.rows('show tables')).map(([table]) => table);
+    for (const view of VIEWS.filter((one) => one.name === name || select.includes(`from ${one.name} `))) {
+      if (known.includes(view.name) || !known.includes(/from (\w+)/.exec(view.select)[1])) continue;
+      const creating = db.query(`create view ${view.name} as ${view.select}`);
+      while (!db.database.shard.ledger.table('default', view.name)) await Promise.race([creating, null]);
+      known.push(view.name);
+    }
+    return checkView();
+  }
+
+  /** Writes one at a time, so as to know their versions, and checks the feed after the layout has changed or not. */
+  async function checkChanges(table) {
+    const version = async () => (await db.rows('show version'))[0][0];
+    const [first, writes] = [await version(), []];
+    for (const stream of sources.filter((one) => one.table === table))
+      writes.push({ events: await deliver(stream), version: await version() });
+    for (const statement of random.some(['flush', 'compact'])) await db.query(statement);
+    const since = random.between(first, await version());
+    const widthMs = random.pick([table === 'raw' ? SECOND : 10 * SECOND, MINUTE, DAY]);
+    const rows = await db.rows(`changes from ${table} since ${since} window by ${widthMs}ms`);
+    expect(rows).toEqual(expectedChanges(writes, since, widthMs));
+    reached.changes += rows.length;
   }
 
   while (sources.some(({ events, stored }) => stored < events.length)) {
     const lot = random.next();
-    if (lot < 0.5) await Promise.all(random.some(sources).map(deliver));
-    else if (lot < 0.8) await check(random.pick(TABLES));
-    else if (lot < 0.9) await Promise.all([db.query('flush'), check(random.pick(TABLES))]);
-    else if (lot < 0.94) await Promise.all([db.query('compact'), check(random.pick(TABLES))]);
+    if (lot < 0.25) await Promise.all(random.some(sources).map(deliver));
+    else if (lot < 0.33) await raceWithWrite(random.pick(sources));
+    else if (lot < 0.38) await checkChanges(random.pick(TABLES));
+    else if (lot < 0.58) await alterViews();
+    else if (lot < 0.63) await checkView();
+    else if (lot < 0.88) await check(random.pick(TABLES));
+    else if (lot < 0.93) await Promise.all([db.query('flush'), check(random.pick(TABLES))]);
+    else if (lot < 0.96) await Promise.all([db.query('compact'), check(random.pick(TABLES))]);
     else {
       reached.lateFiles += (await db.records('show storage'))[1].late_files;
       expect(db.warnings).toEqual([]);
@@ -95,13 +163,17 @@ async function simulate(seed) {
   }
 
   // States that are only approximate must still not depend on history, so two layouts must agree on them exactly.
-  const approximate = () =>
+  const approximate = (clause) =>
     Promise.all(
-      TABLES.map((table) => db.rows(`select percentile(v, 99), median(n), distinct(user) from ${table} window by 6h`)),
+      TABLES.map((table) =>
+        db.rows(`select percentile(v, 99), median(n), distinct(user) from ${table} window by 6h ${clause}`),
+      ),
     );
-  const before = await approximate();
+  const before = await approximate('with no views');
+  const feed = await db.rows('changes from raw since 3');
   await db.query('compact');
-  expect(await approximate()).toEqual(before);
+  expect(await approximate('with no index')).toEqual(before);
+  expect(await db.rows('changes from raw since 3')).toEqual(feed);
   for (let round = 0; round < 15; round++) for (const table of TABLES) await check(table);
   expect(db.warnings).toEqual([]);
   await db.close();
@@ -115,4 +187,5 @@ test.each(seeds(7))('answers equal the naive model, seed %i', (seed) =>
 
 afterAll(() => {
   if (reached.runs >= 7) for (const [what, count] of Object.entries(reached)) expect(count, what).toBeGreaterThan(0);
+  if (reached.runs >= 7) expect([...viewsUsed]).toEqual(expect.arrayContaining(VIEWS.map(({ name }) => name)));
 });

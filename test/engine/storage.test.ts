@@ -166,7 +166,7 @@ test('background compaction and series merging keep the files few, and the WAL g
 });
 
 test('a late event rewrites its own partition and no other', async () => {
-  const db = await openSim(undefined, { partitionBytes: 4000 });
+  const db = await openSim(undefined, { partitionBytes: 5000 });
   const random = new Random(1);
   await db.ingest(times(8 * 2880, (i) => `m v=${random.below(200)} ${START + i * 30}`));
   await db.query('compact');

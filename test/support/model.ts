@@ -127,10 +127,56 @@ function compareRows(a, b) {
   return place < 0 ? 0 : a[place] === null ? 1 : b[place] === null ? -1 : byValue(a[place], b[place]);
 }
 
+const ALL_CONDITIONS = { ...TAG_CONDITIONS, ...FIELD_CONDITIONS };
+
+/** Each names the conditions that it and its sources have, so that queries can be made to share them. */
+export const VIEWS = [
+  { name: 'all', table: 'raw', select: 'select * from raw group by host, region window by 1m' },
+  { name: 'hourly', table: 'raw', select: 'select * from all group by region window by 1h' },
+  { name: 'hosts', table: 'raw', select: 'select v, distinct(host) from all window by 15m' },
+  {
+    name: 'listed',
+    table: 'raw',
+    select: 'select user, sum(n * 2 + 1), distinct(n), n as m from raw group by ok, region window by 15m',
+  },
+  {
+    name: 'big',
+    table: 'raw',
+    select: 'select * from raw where v > 60 group by host window by 10s',
+    where: ['v > 60'],
+  },
+  {
+    name: 'some',
+    table: 'raw',
+    select: "select * from big where host != 'h1' window by 1h",
+    where: ['v > 60', "host != 'h1'"],
+  },
+  {
+    name: 'not_h1',
+    table: 'raw',
+    select: "select n, v from raw where host != 'h1' group by host window by 1h",
+    where: ["host != 'h1'"],
+  },
+  { name: 'slots', table: 'folded', select: 'select * from folded group by region window by 1m' },
+  { name: 'days', table: 'folded', select: 'select n, user, distinct(region) from slots window by 1d' },
+];
+
+/** A query of the view `all` or `slots` itself, which have all that the query needs of their tables. */
+export function randomViewQuery(random, name) {
+  const usable = ({ tql }) => !/window by 10s|when .*:[1-5]0\.000Z/.test(tql) && (name === 'all' || !/host/.test(tql));
+  for (;;) {
+    const query = randomQuery(random, 'folded');
+    if (usable(query)) return { ...query, tql: query.tql.replace('from folded', `from ${name}`) };
+  }
+}
+
 /** A query's text, and its answer from a table's events. */
-export function randomQuery(random, table) {
+export function randomQuery(random, table, givenConditions = []) {
   const isRaw = table === 'raw';
-  const conditions = random.some(Object.entries({ ...TAG_CONDITIONS, ...(isRaw && FIELD_CONDITIONS) }), 0.08);
+  const conditions = [
+    ...random.some(Object.entries(isRaw ? ALL_CONDITIONS : TAG_CONDITIONS), 0.06),
+    ...givenConditions.map((text) => [text, ALL_CONDITIONS[text]]),
+  ];
   const clauses = conditions.length > 0 ? [`where ${conditions.map(([text]) => text).join(' and ')}`] : [];
   const tests = conditions.map(([, test]) => test);
   const window = random.chance(0.7) ? random.pick(Object.keys(WINDOWS)) : undefined;
@@ -196,4 +242,12 @@ export function expectAnswer(actual, expected, tql) {
   );
   if (wrong >= 0) expect(actual[wrong], `row ${wrong} of ${tql}`).toEqual(expected[wrong]);
   expect(actual.length, tql).toBe(expected.length);
+}
+
+/** What `changes … window by` must give for the writes, each a version with its events. */
+export function expectedChanges(writes, since, widthMs) {
+  const latest = new Map();
+  for (const { version, events } of writes.filter((write) => write.version > since))
+    for (const { time } of events) latest.set(floorTo(time, widthMs), version);
+  return [...latest].sort(([a], [b]) => a - b).map(([start, version]) => [iso(start), iso(start + widthMs), version]);
 }

@@ -13,9 +13,12 @@ test('every example in the TQL reference runs, and every select finds something'
   const db = await openSim();
   await db.ingest([...requestLines(100_000)].join('\n'));
   await db.ingest('GET path=/ status=503 took=7 timeout', { table: 'logs', format: 'log' });
-  const examples = [...(page('tql.md') + page('logs.md')).matchAll(/```sql\n([^`]+)```/g)].map(([, tql]) => tql);
+  const examples = [...(page('tql.md') + page('logs.md') + page('views.md')).matchAll(/```sql\n([^`]+)```/g)].map(
+    ([, tql]) => tql,
+  );
   expect(examples.length).toBeGreaterThan(8);
-  for (const tql of examples) expect((await db.rows(tql)).length > 0, tql).toBe(/^(select|explain)/.test(tql));
+  for (const tql of examples)
+    expect((await db.rows(tql)).length > 0, tql).toBe(/^(select|explain|show|changes)/.test(tql));
 });
 
 test('the reference names every function and reserved word', () => {

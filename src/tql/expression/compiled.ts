@@ -1,7 +1,8 @@
+import type { Pace } from '../../io/clock.js';
 import { errorAt, quoted, type VarveError } from '../../model/errors.js';
 import { parseDateTime, parseEpoch } from '../../model/time.js';
 import type { Call, Expression, Name } from '../ast.js';
-import type { QueryContext } from '../context.js';
+import type { Parameters } from '../context.js';
 import { print } from '../print.js';
 import type { ColumnType, Value } from '../result.js';
 import type { Zone } from '../time/zone.js';
@@ -18,8 +19,22 @@ export interface Compiled {
   readonly isTag?: boolean;
 }
 
+/** What compiling and running expressions needs, whether for a query or for a view. */
+export interface Evaluation {
+  readonly parameters: Parameters;
+  /** Compiled text tests, by operator and pattern. */
+  readonly textTests: Map<string, (text: string) => boolean>;
+  /** How much compiling those has taken; see `patternSize`. */
+  patternSize: number;
+  readonly warnings: Set<string>;
+  readonly pace: Pace;
+  readClock(): number;
+  /** Accounts for memory taken or, if negative, given back. */
+  hold(bytes: number): void;
+}
+
 export interface Environment {
-  readonly context: QueryContext;
+  readonly context: Evaluation;
   readonly zone: Zone;
 }
 

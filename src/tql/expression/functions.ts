@@ -50,7 +50,7 @@ const coalesce: ScalarFunction = (call, args) => {
 
 const now: ScalarFunction = (call, _, { context }) => {
   expectArguments(call, 0);
-  return constant('time', context.nowUs);
+  return constant('time', context.readClock());
 };
 
 export const FUNCTIONS: ReadonlyMap<string, ScalarFunction> = new Map(

@@ -1,7 +1,6 @@
 import { errorAt, grouped, messageOf } from '../../model/errors.js';
 import { LIMITS } from '../../model/limits.js';
 import type { Arithmetic, Binary, Comparator, Expression, Matcher } from '../ast.js';
-import type { QueryContext } from '../context.js';
 import type { Zone } from '../time/zone.js';
 import {
   asTime,
@@ -12,6 +11,7 @@ import {
   tagAsText,
   type Compiled,
   type Environment,
+  type Evaluation,
   type Type,
 } from './compiled.js';
 import { MATCHERS, patternSize } from './matchers.js';
@@ -110,7 +110,7 @@ export function constantPattern(node: Expression, operand: Compiled, user: strin
 }
 
 /** Compiling cannot be paused, so what a query asks of it is limited. */
-export function compilePattern<T>(node: Expression, size: number, context: QueryContext, make: () => T): T {
+export function compilePattern<T>(node: Expression, size: number, context: Evaluation, make: () => T): T {
   if ((context.patternSize += size) > LIMITS.patternSize)
     throw errorAt('too_large', node.at, "the query's patterns are too large or repeat too often");
   try {
@@ -120,7 +120,7 @@ export function compilePattern<T>(node: Expression, size: number, context: Query
   }
 }
 
-function compileMatch(node: Binary, text: Compiled, patternOperand: Compiled, context: QueryContext): Compiled {
+function compileMatch(node: Binary, text: Compiled, patternOperand: Compiled, context: Evaluation): Compiled {
   const { evaluate } = tagAsText(expectType(node.left, text, 'string'));
   const matcher = node.operator as Matcher;
   const pattern = constantPattern(node.right, patternOperand, matcher);

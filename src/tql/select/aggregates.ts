@@ -4,7 +4,7 @@ import { quantileState, type FieldSchema } from '../../model/schema.js';
 import { barCount } from '../../sketch/fixed-histogram.js';
 import type { StateSpec } from '../../sketch/kinds.js';
 import type { Question } from '../../sketch/state.js';
-import type { Expression } from '../ast.js';
+import type { Call, Expression } from '../ast.js';
 import { badQuery, type Type } from '../expression/compiled.js';
 
 /** An aggregate's first argument, and a way to read the constants after it. */
@@ -102,3 +102,5 @@ export const AGGREGATES: ReadonlyMap<string, Aggregate> = new Map(
     histogram,
   }),
 );
+
+export const isAggregate = (node: Expression): node is Call => node.kind === 'call' && AGGREGATES.has(node.name);

@@ -1,37 +1,45 @@
 import { textVector } from '../../codec/cells.js';
+import type { TimeRanges } from '../../model/time-ranges.js';
 import type { Block } from '../../tslsm/block.js';
 import { leafFeed, type Feed } from '../../tslsm/feed.js';
 import type { RunVisitor, TreeUse } from '../../tslsm/scan-request.js';
 import { scan } from '../../tslsm/scan.js';
 import type { QueryContext } from '../context.js';
 import type { Compiled } from '../expression/compiled.js';
-import { GroupTable, type Group } from './group-table.js';
+import type { Group, GroupTable } from './group-table.js';
 import type { Measure } from './measures.js';
-import type { Grouping, Plan } from './plan.js';
-import { MAX_ROWS_PER_STEP, scanBasis } from './scan-basis.js';
+import type { Plan } from './plan.js';
+import { MAX_ROWS_PER_STEP, scanBasis, type ScanPlan } from './scan-basis.js';
+
+/** How to read one table or view into a query's states. */
+export interface Reading extends ScanPlan, Pick<Plan, 'snapshot' | 'keys'> {
+  readonly measures: readonly Measure[];
+}
 
 /** Stored states know nothing of single rows, so only a query that asks nothing of those can use them. */
-export const canUseTrees = ({ where, keys, rows, grouping }: Plan): boolean =>
-  !where.rowTest &&
-  keys.every(({ name }) => rows.isTag(name)) &&
-  !!grouping?.measures.list.every(({ isStored }) => isStored);
+export const canUseTrees = ({ where, keys, rows, measures }: Reading): boolean =>
+  !where.rowTest && keys.every(({ name }) => rows.isTag(name)) && measures.every(({ isStored }) => isStored);
 
-/** Scans the snapshot into partial states. */
-export async function aggregate(plan: Plan, grouping: Grouping, context: QueryContext): Promise<GroupTable> {
-  const aggregation = new Aggregation(plan, grouping, context);
-  await scan(
-    plan.snapshot,
+/** Scans a snapshot into partial states. */
+export function aggregate(
+  reading: Reading,
+  ranges: TimeRanges,
+  table: GroupTable,
+  context: QueryContext,
+): Promise<void> {
+  const aggregation = new Aggregation(reading, table);
+  return scan(
+    reading.snapshot,
     {
-      ...scanBasis(plan),
-      range: () => plan.range,
-      fields: [...plan.rows.fields, ...aggregation.fields],
-      tree: canUseTrees(plan) ? aggregation.treeUse() : undefined,
+      ...scanBasis(reading),
+      ranges,
+      fields: [...reading.rows.fields, ...aggregation.fields],
+      tree: canUseTrees(reading) ? aggregation.treeUse() : undefined,
       pace: context.pace,
       visitLeaves: (block) => aggregation.visitLeaves(block),
     },
     context.stats,
   );
-  return aggregation.table;
 }
 
 /** Steps run one at a time, whichever query they belong to, so these serve all. */
@@ -42,35 +50,28 @@ const pickedValues = new Float64Array(MAX_ROWS_PER_STEP);
 class Aggregation {
   readonly table: GroupTable;
   readonly fields: number[];
-  readonly #plan: Plan;
-  readonly #grouping: Grouping;
+  readonly #plan: Reading;
   readonly #measures: readonly Measure[];
   readonly #keys: readonly Compiled[];
   readonly #keysAreTags: boolean;
   readonly #groupBySeries = new Map<number, Group>();
 
-  constructor(plan: Plan, grouping: Grouping, context: QueryContext) {
+  constructor(plan: Reading, table: GroupTable) {
     this.#plan = plan;
-    this.#grouping = grouping;
-    this.#measures = grouping.measures.list;
+    this.table = table;
+    this.#measures = plan.measures;
     this.#keys = plan.keys.map((key) => plan.rows.name(key));
-    this.#keysAreTags = this.#keys.every(({ isTag }) => isTag);
+    this.#keysAreTags = plan.keys.every(({ name }) => plan.rows.isTag(name));
     this.fields = this.#measures.flatMap(({ input }) =>
       typeof input === 'number' && !plan.rows.fields.has(input) ? input : [],
-    );
-    this.table = new GroupTable(
-      this.#measures.map(({ spec }) => spec),
-      grouping.windows,
-      context,
     );
   }
 
   treeUse(): TreeUse {
-    const { windows } = this.#grouping;
     return {
       states: this.#measures.map(({ input, spec }) => ({ field: input as number, spec })),
       // With no windows there are no borders, and zero is a multiple of every step.
-      grain: (bounds) => windows?.grain(bounds) ?? 0,
+      grain: (bounds) => this.table.grid?.grain(bounds) ?? 0,
       visitNodes: (measure, times, feed) => (series, from, to) =>
         this.table.add(this.#groupOf(series, from), times, from, to, [feed], measure),
     };

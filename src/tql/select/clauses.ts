@@ -5,10 +5,18 @@ import { badQuery, type Environment } from '../expression/compiled.js';
 /** A select's clauses by their kind. */
 export type Clauses = { readonly [Kind in Clause['kind']]?: Extract<Clause, { kind: Kind }> };
 
-export function clausesOf(select: Select): Clauses {
+const SPELLINGS: Partial<Record<Clause['kind'], string>> = {
+  auto: 'with auto-resolution',
+  noIndex: 'with no index',
+  noViews: 'with no views',
+};
+
+export const spellingOf = ({ kind }: Clause): string => SPELLINGS[kind] ?? kind;
+
+export function clausesOf(select: Pick<Select, 'clauses'>): Clauses {
   const clauses: Partial<Record<Clause['kind'], Clause>> = {};
   for (const clause of select.clauses) {
-    if (clauses[clause.kind]) throw badQuery(clause, `the query has a "${clause.kind}" clause already`);
+    if (clauses[clause.kind]) throw badQuery(clause, `the query has a "${spellingOf(clause)}" clause already`);
     clauses[clause.kind] = clause;
   }
   return clauses as Clauses;

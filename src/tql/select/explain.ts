@@ -1,6 +1,8 @@
 import { sumOf } from '../../codec/arrays.js';
 import { rowCount } from '../../model/rows.js';
-import { formatDuration, overlaps } from '../../model/time.js';
+import type { TableSchema } from '../../model/schema.js';
+import { rangesOf, splitAtSteps } from '../../model/time-ranges.js';
+import { formatDuration, overlaps, type TimeRange } from '../../model/time.js';
 import type { QueryContext } from '../context.js';
 import { print, printDuration, printName } from '../print.js';
 import { canUseTrees } from './aggregation.js';
@@ -19,6 +21,7 @@ export function describePlan(plan: Plan): Step[] {
     .map(({ name }) => printName(name));
   const details = {
     table: `${printName(table.name)}, ${snapshot.isFolded ? `folded into slots of ${formatDuration(table.resolutionUs)}` : 'raw events'}`,
+    view: plan.view ? describeView(plan.view.table, range) : table.view && printName(table.name),
     series: `${plan.selection.length} of ${snapshot.seriesCount}`,
     'tag index': where.tagConditions.map(print).join(' and '),
     range: describeRange(range),
@@ -30,10 +33,18 @@ export function describePlan(plan: Plan): Step[] {
     group: keys.map(print).join(', '),
     windows: grouping?.windows && `${printDuration(grouping.windows.width)} in ${rows.environment.zone.name}`,
     states: grouping?.measures.list.map(({ label }) => label).join(', '),
-    read: canUseTrees(plan) ? 'time trees where they have the states, and blocks for the rest' : 'blocks',
+    read:
+      grouping && (plan.view || canUseTrees({ ...plan, measures: grouping.measures.list }))
+        ? 'time trees where they have the states, and blocks for the rest'
+        : 'blocks',
     limit: plan.limit < Infinity && String(plan.limit),
   };
   return Object.entries(details).filter((step): step is Step => Boolean(step[1]));
+}
+
+function describeView({ name, resolutionUs }: TableSchema, range: TimeRange): string {
+  const { edges } = splitAtSteps(rangesOf(range), resolutionUs);
+  return printName(name) + (edges.length > 0 ? `, and the table ${edges.map(describeRange).join(' and ')}` : '');
 }
 
 export function describeRun({ stats, elapsedMs, batchesRead, batchesTotal }: QueryContext, rows: number): Step[] {

@@ -1,7 +1,8 @@
+import { createState } from '../../sketch/kinds.js';
 import type { QueryContext } from '../context.js';
 import type { Value } from '../result.js';
 import type { Windows } from '../time/windows.js';
-import { aggregate } from './aggregation.js';
+import { answerGroups } from './answer-groups.js';
 import { fillColumn } from './fill.js';
 import type { Group, GroupTable, Window } from './group-table.js';
 import { ascending, compareBy, sortPaced } from './ordering.js';
@@ -16,10 +17,14 @@ export async function groupedRows(plan: Plan, grouping: Grouping, context: Query
   const { pace } = context;
   const { projection, order } = plan;
   const { scope, measures, windows, fill, having } = grouping;
-  const table = await aggregate(plan, grouping, context);
+  const table = await answerGroups(plan, grouping, context);
   if (plan.keys.length === 0 && table.groups.size === 0) {
     const whole = table.group([]);
-    if (!windows) table.addCell(whole, table.windowStarting(-Infinity));
+    if (!windows)
+      whole.answers.set(
+        table.windowStarting(-Infinity),
+        measures.answer(measures.list.map(({ spec }) => createState(spec))),
+      );
   }
   const filled = windows && fill !== 'none' ? await everyWindow(table, windows, plan, context) : null;
   const compareKeys = compareBy(ascending(plan.keys.map((_, place) => place)));
@@ -30,15 +35,15 @@ export async function groupedRows(plan: Plan, grouping: Grouping, context: Query
   const rowsByWindow = new Map<Window, Value[][]>();
   let finished = 0;
   let kept = 0;
-  for (const { keys, cells } of groups) {
+  for (const { keys, answers } of groups) {
     scope.keyValues = keys;
-    const ownWindows = filled ?? [...cells.keys()];
+    const ownWindows = filled ?? [...answers.keys()];
     const rows: Value[][] = [];
     for (const window of ownWindows) {
-      const states = cells.get(window);
+      const found = answers.get(window);
       scope.windowStart = window.start;
-      if (states) measures.states = states;
-      const row = projection.values.map(({ evaluate }, place) => (states || !needsRows[place] ? evaluate(0) : null));
+      if (found) measures.answers = found;
+      const row = projection.values.map(({ evaluate }, place) => (found || !needsRows[place] ? evaluate(0) : null));
       context.hold(valuesBytes(row));
       rows.push(row);
       if (++finished % STEP === 0) await pace();

@@ -1,29 +1,39 @@
 import { isDeepStrictEqual } from 'node:util';
+import { ROWS_FIELD, statesOf, type ComputedColumn, type TableSchema } from '../../model/schema.js';
 import { formatDuration } from '../../model/time.js';
-import { ROWS_FIELD, statesOf, type TableSchema } from '../../model/schema.js';
 import type { StateSpec } from '../../sketch/kinds.js';
-import type { State } from '../../sketch/state.js';
+import type { Answer, Question, State } from '../../sketch/state.js';
 import { namesIn, type Call, type Expression } from '../ast.js';
+import { printBound } from '../expression/bind.js';
 import { compile, constantNumber } from '../expression/compile.js';
-import { badQuery, constant, expectType, type Compiled } from '../expression/compiled.js';
+import { badQuery, constant, expectType, type Compiled, type Type } from '../expression/compiled.js';
 import { print } from '../print.js';
+import type { Value } from '../result.js';
 import { AGGREGATES, type Aggregate } from './aggregates.js';
-import type { RowScope } from './row-scope.js';
-
+import { columnNames, type RowScope } from './row-scope.js';
 /** One state that every group keeps for every window. Aggregates that need the same one share it. */
 export interface Measure {
   readonly label: string;
   readonly spec: StateSpec;
-  /** The id of the field that feeds it, or the expression that does. */
+  /** The first aggregate that needed it. */
+  readonly call: Call;
+  /** The type of that aggregate's argument. */
+  readonly type: Type;
+  /** The id of the column that feeds it, or the expression that does. */
   readonly input: number | Compiled;
   /** Time trees and folded slots hold this very state. */
   readonly isStored: boolean;
 }
 
-/** Compiles aggregates into the measures they need. The results read the states that `states` is set to. */
+export const hasState = (states: readonly StateSpec[], spec: StateSpec): boolean =>
+  states.some((stored) => isDeepStrictEqual(stored, spec));
+
+/** Compiles aggregates into the measures they need and the questions they ask. The results read `answers`. */
 export class Measures {
   readonly list: Measure[] = [];
-  states: readonly State[] = [];
+  readonly questions: { readonly measure: number; readonly question: Question }[] = [];
+  /** One for each question. */
+  answers: readonly Answer[] = [];
   readonly #places = new Map<string, number>();
   readonly #scope: RowScope;
   readonly #table: TableSchema;
@@ -31,6 +41,11 @@ export class Measures {
   constructor(scope: RowScope, table: TableSchema) {
     this.#scope = scope;
     this.#table = table;
+  }
+
+  /** `states` has one for each measure. */
+  answer(states: readonly State[]): Answer[] {
+    return this.questions.map(({ measure, question }) => states[measure].finish(question));
   }
 
   compile(call: Call): Compiled {
@@ -47,33 +62,53 @@ export class Measures {
         `${call.name} takes ${counts} argument${counts === '1' ? '' : 's'}, and has ${call.args.length}`,
       );
     }
-
     const countsRows =
       call.name === 'count' && (argument.kind === 'star' || (argument.kind === 'literal' && argument.value !== null));
+    const computed = this.#computedFor(argument);
+    const isKnown = computed.length === 0 || namesIn(argument).every((name) => columnNames(this.#table).includes(name));
     const operand = countsRows
       ? constant('number', 1)
-      : expectType(argument, compile(argument, this.#scope), ...aggregate.takes);
+      : expectType(
+          argument,
+          isKnown ? compile(argument, this.#scope) : constant(computed[0].type, null),
+          ...aggregate.takes,
+        );
     if (argument.kind === 'literal' && typeof argument.value === 'string') this.#scope.warnIfQuotedName(argument.value);
     const field = argument.kind === 'name' ? this.#scope.field(argument.name) : undefined;
     const number = (index: number, what: string, min?: number, max?: number): number =>
       constantNumber(constants[index], environment, what, min, max);
     const { spec, question, type } = aggregate.plan({ type: operand.type, field, constants, number });
-    const isStored =
-      countsRows || (field !== undefined && statesOf(field).some((stored) => isDeepStrictEqual(stored, spec)));
-    if (!isStored) this.#checkAnswerable(call, argument, spec);
 
-    const label = `${spec.kind} of ${countsRows ? 'rows' : print(argument)}`;
-    const place = this.#placeOf({ label, spec, input: countsRows ? ROWS_FIELD : (field?.id ?? operand), isStored });
-    return {
-      type,
-      evaluate: () => {
-        const answer = this.states[place].finish(question);
-        if (typeof answer !== 'number') return answer;
-        if (Number.isFinite(answer)) return type === 'boolean' ? answer === 1 : answer;
-        environment.context.warnings.add(`${print(call)} is too large for a double, and is given as null`);
-        return null;
-      },
-    };
+    const columns = [...(field ? [{ id: field.id, states: statesOf(field) }] : []), ...computed];
+    const stored = countsRows ? ROWS_FIELD : columns.find(({ states }) => hasState(states, spec))?.id;
+    if (stored === undefined) this.#checkAnswerable(call, argument, spec);
+    const measure = this.#placeOf({
+      label: `${spec.kind} of ${countsRows ? 'rows' : print(argument)}`,
+      spec,
+      call,
+      type: operand.type,
+      input: stored ?? field?.id ?? operand,
+      isStored: stored !== undefined,
+    });
+    const place = this.questions.push({ measure, question }) - 1;
+    return { type, evaluate: () => this.#valueOf(this.answers[place], type, call) };
+  }
+
+  #valueOf(answer: Answer, type: Type, call: Call): Value {
+    // The answer may be in the result cache, and the caller may do as it likes with what it is given.
+    if (typeof answer === 'object') return answer && answer.map((bar) => ({ ...bar }));
+    if (typeof answer === 'string') return answer;
+    if (Number.isFinite(answer)) return type === 'boolean' ? answer === 1 : answer;
+    this.#scope.environment.context.warnings.add(`${print(call)} is too large for a double, and is given as null`);
+    return null;
+  }
+
+  /** The columns in which a view keeps states of an expression, whose own columns it need not have. */
+  #computedFor(argument: Expression): ComputedColumn[] {
+    const computed = this.#table.view?.computed ?? [];
+    if (computed.length === 0) return [];
+    const formula = printBound(argument, this.#scope.environment.context.parameters);
+    return computed.filter((column) => column.formula === formula);
   }
 
   #placeOf(measure: Measure): number {
@@ -84,13 +119,17 @@ export class Measures {
 
   /** A folded table has only its states, and the tags of its series. */
   #checkAnswerable(call: Call, argument: Expression, { kind }: StateSpec): void {
-    const { resolutionUs } = this.#table;
+    const { resolutionUs, view } = this.#table;
     if (resolutionUs === 0 || (kind === 'distinct' && namesIn(argument).every((name) => this.#scope.isTag(name))))
       return;
-    const hint = kind === 'distinct' ? '; declare the field as "distinct"' : '';
-    throw badQuery(
-      call,
-      `${print(call)} needs raw events, and the table keeps only states for each ${formatDuration(resolutionUs)}${hint}`,
-    );
+    const hint = view
+      ? '; a view keeps more only for the aggregates that it lists'
+      : kind === 'distinct'
+        ? '; declare the field as "distinct"'
+        : '';
+    throw badQuery(call, `${print(call)} needs raw events, and ${keepsOnlyStates(this.#table)}${hint}`);
   }
 }
+
+export const keepsOnlyStates = ({ view, resolutionUs }: TableSchema): string =>
+  `the ${view ? 'view' : 'table'} keeps only states for each ${formatDuration(resolutionUs)}`;

@@ -1,5 +1,5 @@
+import type { Pace } from '../../io/clock.js';
 import type { Ordering } from '../ast.js';
-import type { QueryContext } from '../context.js';
 import { compile } from '../expression/compile.js';
 import { badQuery, type Compiled } from '../expression/compiled.js';
 import type { Value } from '../result.js';
@@ -61,11 +61,7 @@ export const ascending = (places: readonly number[]): SortKey[] =>
   places.map((place) => ({ place, isDescending: false }));
 
 /** A stable sort that gives way to other work. */
-export async function sortPaced<T>(
-  items: readonly T[],
-  compare: Comparison<T>,
-  pace: QueryContext['pace'],
-): Promise<T[]> {
+export async function sortPaced<T>(items: readonly T[], compare: Comparison<T>, pace: Pace): Promise<T[]> {
   if (items.length <= STEP) {
     await pace();
     return items.toSorted(compare);

@@ -1,20 +1,23 @@
 /** Checks a select against a snapshot and works out everything that can be known before a row is read. */
 import type { TokenQuery } from '../../copr/token-query.js';
-import { SEQUENCE_FIELD, TIME_COLUMN, writtenFields } from '../../model/schema.js';
-import { formatDuration, type TimeRange } from '../../model/time.js';
+import { SEQUENCE_FIELD, TIME_COLUMN, writtenFields, type TableSchema } from '../../model/schema.js';
+import type { TimeRange } from '../../model/time.js';
 import type { Selection } from '../../series/selection.js';
-import type { Snapshot } from '../../shard/shard.js';
+import type { FamilySnapshot, Snapshot } from '../../shard/snapshot.js';
+
 import { namesIn, nodesOf, type Expression, type FillMethod, type Name, type Select } from '../ast.js';
 import type { QueryContext } from '../context.js';
 import { compile } from '../expression/compile.js';
 import { badQuery, expectType, type Compiled } from '../expression/compiled.js';
+import type { TableSnapshot } from '../snapshots.js';
 import { Windows } from '../time/windows.js';
 import { UTC } from '../time/zone.js';
-import { AGGREGATES } from './aggregates.js';
+import { chooseView, type ChosenView } from '../views/choose.js';
+import { isAggregate } from './aggregates.js';
 import { clausesOf, wholeNumber, type Clauses } from './clauses.js';
 import { addColumns } from './columns.js';
 import { GroupScope } from './group-scope.js';
-import { Measures } from './measures.js';
+import { keepsOnlyStates, Measures } from './measures.js';
 import { planOrder, type Order } from './ordering.js';
 import { Projection } from './projection.js';
 import { columnNames, RowScope } from './row-scope.js';
@@ -33,6 +36,12 @@ export interface Grouping {
 
 export interface Plan {
   readonly snapshot: Snapshot;
+  /** Of the table that is written to, which differs if the query names a view. */
+  readonly family: FamilySnapshot;
+  /** A view that gives the same states as the snapshot does, for whole slots. */
+  readonly view: ChosenView | null;
+  /** False if it asks to be run some slower way. */
+  readonly isCacheable: boolean;
   readonly rows: RowScope;
   readonly where: Where;
   /** For a log table: what a batch must hold to be worth reading. */
@@ -52,7 +61,11 @@ export interface Plan {
   readonly rowWork: number;
 }
 
-export async function planSelect(select: Select, snapshot: Snapshot, context: QueryContext): Promise<Plan> {
+export async function planSelect(
+  select: Select,
+  { snapshot, family }: TableSnapshot,
+  context: QueryContext,
+): Promise<Plan> {
   const { table, isFolded } = snapshot;
   const isLog = table.kind === 'log';
   const clauses = clausesOf(select);
@@ -68,8 +81,8 @@ export async function planSelect(select: Select, snapshot: Snapshot, context: Qu
   const isKey = (name: string): boolean => keys.some((key) => key.name === name);
   const listsGroups =
     keys.length > 0 && select.items.every(({ expression }) => expression.kind === 'name' && isKey(expression.name));
-  const aggregates = listsGroups || nodes.some((node) => node.kind === 'call' && AGGREGATES.has(node.name));
-  if (isFolded) checkFolded(where, keys, rows, table.resolutionUs);
+  const aggregates = listsGroups || nodes.some(isAggregate);
+  if (isFolded) checkFolded(where, keys, rows, table);
   if (isFolded && !aggregates && !windows) {
     // The nearest thing to raw rows is each series' slots.
     windows = new Windows({ us: table.resolutionUs, months: 0 }, UTC);
@@ -99,8 +112,11 @@ export async function planSelect(select: Select, snapshot: Snapshot, context: Qu
   if (scope && measures.list.length === 0)
     measures.compile({ kind: 'call', at: select.at, name: 'count', args: [{ kind: 'star', at: select.at }] });
 
-  return {
+  const plan = {
     snapshot,
+    family,
+    view: null,
+    isCacheable: !clauses.noIndex,
     rows,
     where,
     tokens: isLog && where.rowCondition && !clauses.noIndex ? planTokens(where.rowCondition, rows) : null,
@@ -114,7 +130,8 @@ export async function planSelect(select: Select, snapshot: Snapshot, context: Qu
     limit: clauses.limit ? wholeNumber(clauses.limit.count, environment, 'the limit', 0) : Infinity,
     rowWork: projection.values.length + nodes.length,
     selection: await selectSeries(where.tagConditions, rows, snapshot),
-  };
+  } satisfies Plan;
+  return plan.grouping && !clauses.noViews ? { ...plan, view: await chooseView(plan, plan.grouping) } : plan;
 }
 
 function expressionsOf({ items }: Select, { where, having, order }: Clauses): Expression[] {
@@ -122,7 +139,7 @@ function expressionsOf({ items }: Select, { where, having, order }: Clauses): Ex
   return [...conditions, ...[...items, ...(order?.orderings ?? [])].map(({ expression }) => expression)];
 }
 
-function planKeys({ group }: Clauses, rows: RowScope, allTags: readonly Name[]): Name[] {
+export function planKeys({ group }: Clauses, rows: RowScope, allTags: readonly Name[]): Name[] {
   const keys = (group?.keys ?? []).flatMap((key) => (key.kind === 'star' ? allTags : key));
   for (const key of keys) {
     if (key.name === TIME_COLUMN) throw badQuery(key, 'to group by time, use "window by", as in "window by 1m"');
@@ -131,12 +148,9 @@ function planKeys({ group }: Clauses, rows: RowScope, allTags: readonly Name[]):
   return [...new Map(keys.map((key) => [key.name, key])).values()];
 }
 
-function checkFolded({ rowCondition }: Where, keys: readonly Name[], rows: RowScope, resolutionUs: number): void {
+export function checkFolded({ rowCondition }: Where, keys: readonly Name[], rows: RowScope, table: TableSchema): void {
   const needsRows = rowCondition ?? keys.find(({ name }) => !rows.isTag(name));
   if (!needsRows) return;
   const subject = namesIn(needsRows).find((name) => !rows.isTag(name));
-  throw badQuery(
-    needsRows,
-    `this use of "${subject}" needs raw events, and the table keeps only states for each ${formatDuration(resolutionUs)}`,
-  );
+  throw badQuery(needsRows, `this use of "${subject}" needs raw events, and ${keepsOnlyStates(table)}`);
 }

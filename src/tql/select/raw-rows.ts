@@ -1,4 +1,5 @@
 import { sumOf } from '../../codec/arrays.js';
+import { rangesOf } from '../../model/time-ranges.js';
 import { intersect } from '../../model/time.js';
 import { scan } from '../../tslsm/scan.js';
 import type { QueryContext } from '../context.js';
@@ -41,7 +42,8 @@ export async function rawRows(plan: Plan, context: QueryContext): Promise<Value[
     plan.snapshot,
     {
       ...scanBasis(plan),
-      range: () => range,
+      ranges: rangesOf(plan.range),
+      stillWanted: () => range,
       startsFrom: !sortsByTime || wanted === Infinity ? undefined : keys[0].isDescending ? 'newest' : 'oldest',
       fields: [...scope.fields],
       pace: () => (rows.length >= (worstKept ? 2 : 1) * wanted ? trim() : context.pace()),

@@ -2,10 +2,12 @@ import { bufferOf } from '../../codec/bytes.js';
 import { cellEnd, cellStart } from '../../codec/cells.js';
 import { quoted, type VarveError } from '../../model/errors.js';
 import { TIME_COLUMN, type FieldSchema, type TableSchema } from '../../model/schema.js';
-import type { Snapshot } from '../../shard/shard.js';
+import type { IndexedTable } from '../../shard/live-state.js';
+
 import type { Block } from '../../tslsm/block.js';
 import type { Call, Name } from '../ast.js';
 import { badQuery, type Compiled, type Environment, type Scope } from '../expression/compiled.js';
+import type { Value } from '../result.js';
 import { unknownName } from '../suggest.js';
 
 export const columnNames = ({ tags, fields }: TableSchema): string[] => [
@@ -17,6 +19,14 @@ export const columnNames = ({ tags, fields }: TableSchema): string[] => [
 export const unknownColumn = (name: Name, table: TableSchema): VarveError =>
   unknownName('unknown_column', 'column', name, columnNames(table));
 
+/** A tag's value by its code. A view's key that is a field in its source means just what it does there. */
+export function tagValue({ table, series }: IndexedTable, place: number): Compiled {
+  const { values } = series.tag(place);
+  const type = table.view?.keyTypes[place];
+  if (!type) return { type: 'string', isTag: true, evaluate: (code) => values.textOf(code) || null };
+  return { type, evaluate: (code) => JSON.parse(values.textOf(code) || 'null') as Value };
+}
+
 /** Names are the table's columns, and `row` counts in the block and series that the scope is set on. */
 export class RowScope implements Scope {
   readonly environment: Environment;
@@ -24,10 +34,10 @@ export class RowScope implements Scope {
   readonly fields = new Set<number>();
   block: Block | null = null;
   series = 0;
-  readonly #snapshot: Snapshot;
+  readonly #snapshot: IndexedTable;
   readonly #fieldsByName: ReadonlyMap<string, FieldSchema>;
 
-  constructor(environment: Environment, snapshot: Snapshot) {
+  constructor(environment: Environment, snapshot: IndexedTable) {
     this.environment = environment;
     this.#snapshot = snapshot;
     this.#fieldsByName = new Map(snapshot.table.fields.map((field) => [field.name, field]));
@@ -65,12 +75,13 @@ export class RowScope implements Scope {
   }
 
   #compileTag(place: number): Compiled {
+    const { type, isTag, evaluate: valueOfCode } = tagValue(this.#snapshot, place);
     const tag = this.#snapshot.series.tag(place);
     let series = -1;
-    let value: string | null = null;
-    const evaluate = (): string | null =>
-      series === this.series ? value : (value = tag.valueOf((series = this.series)));
-    return { type: 'string', isTag: true, evaluate };
+    let value: Value = null;
+    const evaluate = (): Value =>
+      series === this.series ? value : (value = valueOfCode(tag.codeOf((series = this.series))));
+    return { type, isTag, evaluate };
   }
 
   #compileField({ id, type }: FieldSchema): Compiled {

@@ -11,6 +11,8 @@ const WORK_PER_STEP = 32_768;
 const TEXT_STEPS_PER_NODE = 16;
 export const MAX_ROWS_PER_STEP = 4096;
 
+export type ScanPlan = Pick<Plan, 'selection' | 'where' | 'tokens' | 'rowWork' | 'rows'>;
+
 /** What every scan of a plan asks for. */
 export function scanBasis({
   selection,
@@ -18,7 +20,7 @@ export function scanBasis({
   tokens,
   rowWork,
   rows,
-}: Plan): Pick<ScanRequest, 'selection' | 'bounds' | 'finder' | 'rowsPerStep'> {
+}: ScanPlan): Pick<ScanRequest, 'selection' | 'bounds' | 'finder' | 'rowsPerStep'> {
   const { pace, patternSize } = rows.environment.context;
   function rowsPerStep(block: Block): number {
     const columns = patternSize > 0 ? Array.from(rows.fields, (field) => block.column(field)) : [];

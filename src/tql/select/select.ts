@@ -2,23 +2,21 @@ import { sumOf } from '../../codec/arrays.js';
 import type { Select } from '../ast.js';
 import type { QueryContext } from '../context.js';
 import { relation, type Relation } from '../result.js';
+import { checkWhole, withSnapshot } from '../snapshots.js';
 import { runStages } from '../stages/pipeline.js';
+import { withOutputs } from '../views/outputs.js';
 import { describePlan, describeRun } from './explain.js';
 import { groupedRows } from './grouped-rows.js';
 import { planSelect, type Plan } from './plan.js';
 import { rawRows } from './raw-rows.js';
 
-async function withPlan(
-  select: Select,
-  context: QueryContext,
-  use: (plan: Plan) => Promise<Relation>,
-): Promise<Relation> {
-  const snapshot = context.shard.snapshot(context.table(select.table));
-  try {
-    return await use(await planSelect(select, snapshot, context));
-  } finally {
-    snapshot.release();
-  }
+function withPlan(select: Select, context: QueryContext, use: (plan: Plan) => Promise<Relation>): Promise<Relation> {
+  const table = context.table(select.table);
+  return withSnapshot(table, context, async (held) => {
+    checkWhole(select.table, held.status);
+    if (table.view) context.view = table.name;
+    return use(await planSelect(await withOutputs(select, table, context.pace), held, context));
+  });
 }
 
 async function run(select: Select, plan: Plan, context: QueryContext): Promise<Relation> {
@@ -39,6 +37,8 @@ export const runSelect = (select: Select, context: QueryContext): Promise<Relati
 
 export const explainSelect = (select: Select, analyzes: boolean, context: QueryContext): Promise<Relation> =>
   withPlan(select, context, async (plan) => {
-    const measured = analyzes ? describeRun(context, (await run(select, plan, context)).rows.length) : [];
+    const measured = analyzes
+      ? describeRun(context, (await run(select, { ...plan, isCacheable: false }, context)).rows.length)
+      : [];
     return relation({ step: 'string', detail: 'string' }, [...describePlan(plan), ...measured]);
   });

@@ -1,11 +1,12 @@
 import { selectionOf, type Selection } from '../../series/selection.js';
 import type { TagIndex } from '../../series/tag-index.js';
-import type { Snapshot } from '../../shard/shard.js';
+import type { Snapshot } from '../../shard/snapshot.js';
+
 import { namesIn, type Expression } from '../ast.js';
 import { compile, compileConstant, membersOf } from '../expression/compile.js';
 import type { Compiled } from '../expression/compiled.js';
 import type { Value } from '../result.js';
-import type { RowScope } from './row-scope.js';
+import { tagValue, type RowScope } from './row-scope.js';
 
 /** Values or series tested between two pauses. */
 const STEP = 256;
@@ -27,10 +28,11 @@ export async function selectSeries(
     if (node.kind === 'logic') return markAll(node.operands, wanted, (node.operator === 'and') === wanted);
     const names = namesIn(node);
     if (names.length !== 1) return testSeries(compile(node, scope), wanted);
-    const tag = snapshot.series.tag(snapshot.table.tags.indexOf(names[0]));
-    const listed = listedValues(node);
-    if (!listed) return tag.select(await testValues(node, tag, wanted), seriesCount);
-    const codes = listed.map((value) => tag.values.findText(value as string)).filter((code) => code >= 0);
+    const place = snapshot.table.tags.indexOf(names[0]);
+    const [tag, value] = [snapshot.series.tag(place), tagValue(snapshot, place)];
+    const listed = value.isTag && listedValues(node);
+    if (!listed) return tag.select(await testValues(node, tag, value, wanted), seriesCount);
+    const codes = listed.map((text) => tag.values.findText(text as string)).filter((code) => code >= 0);
     const marks = tag.select(
       codes.sort((a, b) => a - b),
       seriesCount,
@@ -60,8 +62,7 @@ export async function selectSeries(
   }
 
   /** Tests each of a tag's values once, however many series have it. */
-  async function testValues(node: Expression, tag: TagIndex, wanted: boolean): Promise<number[]> {
-    const value: Compiled = { type: 'string', isTag: true, evaluate: (code) => tag.values.textOf(code) || null };
+  async function testValues(node: Expression, tag: TagIndex, value: Compiled, wanted: boolean): Promise<number[]> {
     const { evaluate } = compile(node, { environment, name: () => value, aggregate: (call) => scope.aggregate(call) });
     const codes: number[] = [];
     for (let code = 0, end = tag.values.size; code < end; code++) {

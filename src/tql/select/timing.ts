@@ -2,6 +2,7 @@
 import { tokenize, type Duration } from '../../../grammar/lexer.js';
 import { errorAt, grouped, quoted } from '../../model/errors.js';
 import { LIMITS } from '../../model/limits.js';
+import type { TimeBounds, TimeRange } from '../../model/time.js';
 import {
   ALL_TIME,
   ceilTo,
@@ -13,12 +14,11 @@ import {
   intersect,
   MIN_TIME,
 } from '../../model/time.js';
-import type { TimeBounds, TimeRange } from '../../model/time.js';
-import type { Snapshot } from '../../shard/shard.js';
+import type { Snapshot } from '../../shard/snapshot.js';
+
 import type { Expression } from '../ast.js';
-import type { QueryContext } from '../context.js';
 import { compileConstant, constantText } from '../expression/compile.js';
-import { asTime, badQuery, expectType, type Environment } from '../expression/compiled.js';
+import { asTime, badQuery, expectType, type Environment, type Evaluation } from '../expression/compiled.js';
 import { printDuration } from '../print.js';
 import { closest } from '../suggest.js';
 import { autoWindows } from '../time/auto-resolution.js';
@@ -29,7 +29,7 @@ import { wholeNumber, type Clauses } from './clauses.js';
 const DEFAULT_POINTS = 1000;
 const MAX_DURATION_US = 36_600 * DAY;
 
-export function planZone({ timezone }: Clauses, context: QueryContext): Zone {
+export function planZone({ timezone }: Clauses, context: Evaluation): Zone {
   if (!timezone) return UTC;
   const text = constantText(timezone.zone, { context, zone: UTC }, 'the time zone').slice(0, 100);
   const zone = findZone(text);
@@ -71,10 +71,11 @@ export function planRange(
   let range = ALL_TIME;
   if (when?.last) {
     const { us, months } = constantDuration(when.last, environment);
+    const nowUs = context.readClock();
     // The clock counts milliseconds, and a row stamped in this very one is not in the future.
     range = {
-      from: (months > 0 ? addMonths(context.nowUs, -months, zone) : context.nowUs) - us,
-      to: context.nowUs + 1,
+      from: (months > 0 ? addMonths(nowUs, -months, zone) : nowUs) - us,
+      to: nowUs + 1,
     };
   } else if (when) {
     range = { from: timeOf(when.from), to: timeOf(when.to) };
@@ -98,17 +99,28 @@ export function describeRange({ from, to }: TimeRange): string {
   return ends.filter(Boolean).join(' ') || 'all time';
 }
 
-/** The range's own ends where it has them, and otherwise the table's. Null if nothing can lie in it. */
-function boundsOf({ from, to }: TimeRange, { table, pages, sections }: Snapshot): TimeBounds | null {
+/** From the first row's time or slot to the last one's; inverted if there is none. */
+function dataBounds({ table, pages, sections }: Snapshot): TimeBounds {
   const parts = [...pages, ...sections.map(({ section }) => section)];
   const slotOf = (time: number): number => floorTo(time, table.resolutionUs || 1);
-  const minTime = Number.isFinite(from)
-    ? from
-    : slotOf(parts.reduce((min, part) => Math.min(min, part.minTime), Infinity));
-  const maxTime = Number.isFinite(to)
-    ? to - 1
-    : slotOf(parts.reduce((max, part) => Math.max(max, part.maxTime), -Infinity));
+  return {
+    minTime: slotOf(parts.reduce((min, part) => Math.min(min, part.minTime), Infinity)),
+    maxTime: slotOf(parts.reduce((max, part) => Math.max(max, part.maxTime), -Infinity)),
+  };
+}
+
+/** The range's own ends where it has them, and otherwise the table's. Null if nothing can lie in it. */
+function boundsOf({ from, to }: TimeRange, snapshot: Snapshot): TimeBounds | null {
+  const data = dataBounds(snapshot);
+  const [minTime, maxTime] = [Number.isFinite(from) ? from : data.minTime, Number.isFinite(to) ? to - 1 : data.maxTime];
   return from < to && minTime <= maxTime ? { minTime, maxTime } : null;
+}
+
+/** The part of the range that may have rows; null if none may. */
+export function occupiedBounds({ from, to }: TimeRange, snapshot: Snapshot): TimeBounds | null {
+  const data = dataBounds(snapshot);
+  const [minTime, maxTime] = [Math.max(from, data.minTime), Math.min(to - 1, data.maxTime)];
+  return minTime <= maxTime ? { minTime, maxTime } : null;
 }
 
 export function planWindows(

@@ -1,7 +1,7 @@
 import { TIME_COLUMN } from '../../model/schema.js';
 import { ALL_TIME, intersect, type TimeRange } from '../../model/time.js';
 import type { FieldBounds } from '../../tslsm/scan-request.js';
-import { namesIn, nodesOf, type Comparator, type Expression } from '../ast.js';
+import { allOf, conjunctsOf, namesIn, nodesOf, type Comparator, type Expression } from '../ast.js';
 import { compile, compileConstant } from '../expression/compile.js';
 import { asTime, expectType, type Compiled } from '../expression/compiled.js';
 import { isComparator } from '../expression/operators.js';
@@ -28,15 +28,12 @@ const MIRRORED: Readonly<Record<Comparator, Comparator>> = {
   '>=': '<=',
 };
 
-const conjuncts = (node: Expression): Expression[] =>
-  node.kind === 'logic' && node.operator === 'and' ? node.operands.flatMap(conjuncts) : [node];
-
-export function planWhere(condition: Expression | undefined, scope: RowScope): Where {
+export function planWhere(condition: Expression | null | undefined, scope: RowScope): Where {
   const tagConditions: Expression[] = [];
   const operands: Expression[] = [];
   const bounds: FieldBounds[] = [];
   let range = ALL_TIME;
-  for (const node of condition ? conjuncts(condition) : []) {
+  for (const node of conjunctsOf(condition)) {
     expectType(node, compile(node, scope), 'boolean');
     warnOfQuotedNames(node, scope);
     const limit = limitOf(node, scope);
@@ -51,8 +48,7 @@ export function planWhere(condition: Expression | undefined, scope: RowScope): W
       if (limit && field) bounds.push({ field: field.id, min: limit.min, max: limit.max });
     }
   }
-  const rowCondition: Expression | null =
-    operands.length > 1 ? { kind: 'logic', at: operands[0].at, operator: 'and', operands } : (operands[0] ?? null);
+  const rowCondition = allOf(operands);
   return { tagConditions, range, rowCondition, rowTest: rowCondition && compile(rowCondition, scope).evaluate, bounds };
 }
 

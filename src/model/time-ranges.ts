@@ -1,0 +1,56 @@
+import { ceilTo, floorTo, intersect, type TimeBounds, type TimeRange } from './time.js';
+
+/** Ascending, apart from each other, and none empty. */
+export type TimeRanges = readonly TimeRange[];
+
+export const rangesOf = (range: TimeRange): TimeRanges => (range.from < range.to ? [range] : []);
+
+/** The place of the first range that ends after `time`. */
+export function firstEndingAfter(ranges: TimeRanges, time: number): number {
+  let low = 0;
+  for (let high = ranges.length; low < high;) {
+    const middle = (low + high) >>> 1;
+    if (ranges[middle].to <= time) low = middle + 1;
+    else high = middle;
+  }
+  return low;
+}
+
+export function touches({ minTime, maxTime }: TimeBounds, ranges: TimeRanges): boolean {
+  const place = firstEndingAfter(ranges, minTime);
+  return place < ranges.length && ranges[place].from <= maxTime;
+}
+
+/** The ranges that the bounds reach into. */
+export function touchedBy({ minTime, maxTime }: TimeBounds, ranges: TimeRanges): TimeRanges {
+  const first = firstEndingAfter(ranges, minTime);
+  let end = first;
+  while (end < ranges.length && ranges[end].from <= maxTime) end++;
+  return ranges.slice(first, end);
+}
+
+export const clipRanges = (ranges: TimeRanges, limit: TimeRange): TimeRanges =>
+  ranges.flatMap((range) => rangesOf(intersect(range, limit)));
+
+/** Adds a range that starts no earlier than the last one does, joining the two if they meet. */
+export function appendRange(ranges: TimeRange[], range: TimeRange): void {
+  const last = ranges.at(-1);
+  if (last && last.to >= range.from) ranges[ranges.length - 1] = { from: last.from, to: Math.max(last.to, range.to) };
+  else ranges.push(range);
+}
+
+/** Splits ranges into what whole steps from the epoch cover, and the edges that are left. */
+export function splitAtSteps(ranges: TimeRanges, step: number): { inner: TimeRanges; edges: TimeRanges } {
+  const inner: TimeRange[] = [];
+  const edges: TimeRange[] = [];
+  for (const range of ranges) {
+    const [from, to] = [ceilTo(range.from, step), floorTo(range.to, step)];
+    if (from >= to) {
+      edges.push(range);
+      continue;
+    }
+    inner.push({ from, to });
+    edges.push(...rangesOf({ from: range.from, to: from }), ...rangesOf({ from: to, to: range.to }));
+  }
+  return { inner, edges };
+}

@@ -1,0 +1,63 @@
+import type { TableSchema } from '../model/schema.js';
+import type { Page } from '../tslsm/memtable.js';
+import type { HeldSection, ScanSource } from '../tslsm/scan-request.js';
+import type { FileStore } from './file-store.js';
+import type { IndexedTable, LiveState } from './live-state.js';
+import type { ViewStatus, Views } from './views/views.js';
+
+/** A table or view as of one commit. */
+export interface Snapshot extends ScanSource, IndexedTable {
+  /** Series from this id on came later. */
+  readonly seriesCount: number;
+}
+
+export interface HeldView {
+  readonly table: TableSchema;
+  readonly status: ViewStatus;
+  readonly sections: readonly HeldSection[];
+  /** Works out its unflushed part. The status is as of then, when it may have turned out to be overfull. */
+  read(): Promise<{ snapshot: Snapshot; status: ViewStatus }>;
+}
+
+/** A table and all its views as of one commit. Writes, flushes and compactions leave them as they are until released. */
+export interface FamilySnapshot extends Snapshot {
+  readonly views: readonly HeldView[];
+  release(): void;
+}
+
+export function takeSnapshot(table: TableSchema, state: LiveState, store: FileStore, views: Views): FamilySnapshot {
+  const memtables = state.memtables().filter(({ tables }) => tables.has(table.id));
+  for (const memtable of memtables) memtable.hold();
+  const pagesByMemtable = memtables.map(({ tables }) => tables.get(table.id)?.pages() ?? []);
+  const holdSections = ({ id }: TableSchema): HeldSection[] =>
+    store.sectionsOf(id).map((section) => ({ section, file: store.hold(section.file) }));
+
+  function holdView(view: TableSchema): HeldView {
+    const [derivation, status, sections] = [views.derivationOf(view), views.statusOf(view), holdSections(view)];
+    async function read(): ReturnType<HeldView['read']> {
+      const pages: Page[] = [];
+      for (const tablePages of pagesByMemtable) pages.push(...(await derivation.pagesOf(tablePages)));
+      return {
+        snapshot: snapshotOf(derivation.view, pages, sections),
+        status: derivation.isOverfull ? { ...status, state: 'overfull' } : status,
+      };
+    }
+    return { table: view, status, sections, read };
+  }
+
+  const own = snapshotOf(state.indexed(table.id), pagesByMemtable.flat(), holdSections(table));
+  const held = state.ledger.descendantsOf(table.id).map(holdView);
+  function release(): void {
+    for (const memtable of memtables) memtable.release();
+    for (const { sections } of [own, ...held]) for (const { file } of sections) store.release(file.id);
+  }
+  return { ...own, views: held, release };
+}
+
+function snapshotOf(
+  { table, series }: IndexedTable,
+  pages: readonly Page[],
+  sections: readonly HeldSection[],
+): Snapshot {
+  return { table, series, seriesCount: series.count, isFolded: table.resolutionUs > 0, pages, sections };
+}

@@ -1,0 +1,109 @@
+/**
+ * Fills views from the sections that were written before they were made. A step reads some blocks into a memtable,
+ * writes that as the view's section, and moves the marks of the sections it read, all in one swap of the manifest. So
+ * after a crash each block has been taken in just once, or not yet.
+ */
+import { pacer } from '../../io/clock.js';
+import { rowsSizeBytes } from '../../model/rows.js';
+import type { TableSchema, ViewSchema } from '../../model/schema.js';
+import { WIDEST_PARTITION_US } from '../../tslsm/compaction-plan.js';
+import { Memtable } from '../../tslsm/memtable.js';
+import { readSection } from '../../tslsm/merge.js';
+import type { HeldSection } from '../../tslsm/scan-request.js';
+import { versionsOf, type FillMark, type Section } from '../../tslsm/section.js';
+import { checkNotCancelled } from '../../tslsm/write-job.js';
+import type { FileStore } from '../file-store.js';
+import type { LiveState } from '../live-state.js';
+import { savedSeries } from '../series-checkpoint.js';
+import type { ShardEnvironment } from '../settings.js';
+import type { Derivation } from './derivation.js';
+import { firstUnfilled, type Views } from './views.js';
+
+/** A step ends at this share of a memtable's size, or when it has read this many times as much. */
+const STEP_SHARE = 1 / 2;
+const READ_PER_KEPT = 4;
+
+export interface BackfillParts {
+  readonly environment: ShardEnvironment;
+  readonly state: LiveState;
+  readonly store: FileStore;
+  readonly views: Views;
+  /** Makes a checkpoint, even with nothing committed. */
+  readonly saveSeries: () => Promise<void>;
+}
+
+/** It must take turns with compaction, which leaves `unfilled` sections alone. */
+export class Backfill {
+  readonly #parts: BackfillParts;
+
+  constructor(parts: BackfillParts) {
+    this.#parts = parts;
+  }
+
+  unfilled(): Set<Section> {
+    return new Set(this.#checkpointed().flatMap((view) => this.#parts.views.unfilledSections(view)));
+  }
+
+  /** False if there was nothing to do. */
+  async step(cancelled: Int32Array): Promise<boolean> {
+    const { state, store, views, saveSeries } = this.#parts;
+    // A mark has room for only one view that is partly done, so they go in order.
+    const view = this.#checkpointed().find((candidate) => views.unfilledSections(candidate).length > 0);
+    if (!view) return false;
+    const derivation = views.derivationOf(view);
+    const areFolded = state.indexed((view.view as ViewSchema).source).table.resolutionUs > 0;
+    const sources = views.unfilledSections(view).map((section) => ({ section, file: store.hold(section.file) }));
+    const memtable = new Memtable(state.pool, false);
+    try {
+      const marks = await this.#read(sources, areFolded, derivation, memtable, cancelled);
+      const pages = (memtable.tables.get(view.id)?.pages() ?? []).map(({ rows }) => ({ rows, commits: [] }));
+      const merge = {
+        table: view,
+        input: { pages, areFolded },
+        partitionUs: WIDEST_PARTITION_US,
+        isLate: false,
+        versions: versionsOf([...marks.keys()]),
+        unfilled: { view: view.id + 1, block: 0 },
+      };
+      if (derivation.view.series.count > savedSeries(store.manifest.seriesFiles, view.id)) await saveSeries();
+      await store.write({ merges: pages.length > 0 ? [merge] : [], cancelled }, { marks });
+    } finally {
+      memtable.release();
+      for (const { file } of sources) store.release(file.id);
+    }
+    return true;
+  }
+
+  #checkpointed(): TableSchema[] {
+    return this.#parts.state.ledger.views().filter((view) => this.#parts.views.isCheckpointed(view));
+  }
+
+  /** Returns the new marks of the sections that it has read from. */
+  async #read(
+    sources: readonly HeldSection[],
+    areFolded: boolean,
+    derivation: Derivation,
+    memtable: Memtable,
+    cancelled: Int32Array,
+  ): Promise<Map<Section, FillMark>> {
+    const { clock, settings } = this.#parts.environment;
+    const view = derivation.view.table;
+    const projector = await derivation.projector();
+    const stepBytes = STEP_SHARE * settings.memtableBytes;
+    const pace = pacer(clock);
+    const marks = new Map<Section, FillMark>();
+    let readBytes = 0;
+    for (const held of sources) {
+      let block = firstUnfilled(held.section, view);
+      for await (const rows of readSection(held, projector.inputs, block)) {
+        checkNotCancelled(cancelled);
+        memtable.append(view.id, await projector.project(rows, areFolded), 0);
+        marks.set(held.section, { view: view.id, block: ++block });
+        readBytes += rowsSizeBytes(rows);
+        if (memtable.sizeBytes >= stepBytes || readBytes >= READ_PER_KEPT * stepBytes) return marks;
+        await pace();
+      }
+    }
+    return marks;
+  }
+}

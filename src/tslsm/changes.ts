@@ -1,0 +1,132 @@
+/**
+ * What was written when. Time is cut into cells of a second, or of a slot in a folded table, and each section has a
+ * level that gives, for every cell with rows, the last commit that wrote there. Compaction merges these levels as it
+ * does leaves, so it neither adds a change nor blurs one.
+ */
+import type { Pace } from '../io/clock.js';
+import { sortRows } from '../model/rows-sort.js';
+import { sliceRows, type Rows } from '../model/rows.js';
+import type { TableSchema } from '../model/schema.js';
+import { rangesOf, type TimeRanges } from '../model/time-ranges.js';
+import { ALL_TIME, SECOND, ceilTo, floorTo, overlaps, type TimeRange } from '../model/time.js';
+import type { ColumnIndex } from './level-index.js';
+import { LevelReader, freshBuffers } from './level-reader.js';
+import type { PageContents } from './memtable.js';
+import { mergeSorted } from './merge.js';
+import type { HeldSection, ScanSource } from './scan-request.js';
+
+/** The level's one column. Its rows are all of series 0, and their times are the cells' starts. */
+const VERSION_COLUMN = 1;
+const THE_SERIES = new Uint32Array(1);
+
+export const cellWidthOf = ({ resolutionUs }: TableSchema): number => resolutionUs || SECOND;
+
+/** Cells, each with the last commit that wrote to it. */
+export interface Changes {
+  readonly times: Float64Array;
+  readonly versions: Float64Array;
+}
+
+const asRows = ({ times, versions }: Changes): Rows => ({
+  series: new Uint32Array(times.length),
+  times,
+  columns: [{ field: VERSION_COLUMN, values: versions, heap: null, rows: null }],
+});
+
+/** Of sorted rows that may name a cell more than once. */
+function latestOfEachCell({ times, columns }: Rows): Rows {
+  const kept = { times: new Float64Array(times.length), versions: new Float64Array(times.length) };
+  let count = 0;
+  for (let row = 0; row < times.length; row++) {
+    if (row === 0 || times[row] !== times[row - 1]) kept.times[count++] = times[row];
+    kept.versions[count - 1] = Math.max(kept.versions[count - 1], columns[0].values[row]);
+  }
+  return sliceRows(asRows(kept), 0, count);
+}
+
+/** A commit's rows crowd into a few cells, so remembering this many leaves hardly a repeat. */
+const RECENT_CELLS = 256;
+const recentCells = new Float64Array(RECENT_CELLS);
+
+/** What the commits after `since` wrote to a page. A cell may come more than once. */
+function changesOfPage({ rows: { times }, commits }: PageContents, cellUs: number, since: number): Changes {
+  const cells: number[] = [];
+  const versions: number[] = [];
+  recentCells.fill(NaN);
+  // Newest first, so that the first sight of a cell has its last version.
+  for (let place = commits.length - 1; place >= 0 && commits[place].version > since; place--) {
+    const { end, version } = commits[place];
+    for (let row = commits[place - 1]?.end ?? 0; row < end; row++) {
+      const cell = Math.floor(times[row] / cellUs);
+      if (recentCells[cell & (RECENT_CELLS - 1)] === cell) continue;
+      recentCells[cell & (RECENT_CELLS - 1)] = cell;
+      cells.push(cell * cellUs);
+      versions.push(version);
+    }
+  }
+  return { times: new Float64Array(cells), versions: new Float64Array(versions) };
+}
+
+/** The blocks of a section's level that may have a change after `since` in the ranges. */
+async function* changesOfSection(
+  { section, file }: HeldSection,
+  since: number,
+  ranges: TimeRanges,
+): AsyncGenerator<Changes, void> {
+  const index = (await file.directory(section.index)).changes();
+  const { maxima } = index.column(VERSION_COLUMN) as ColumnIndex;
+  const reader = new LevelReader(file, index, [VERSION_COLUMN], false, freshBuffers);
+  for (const number of index.findBlocks(THE_SERIES, ranges)) {
+    if (maxima[number] <= since) continue;
+    const block = await reader.read(number);
+    yield { times: block.times(), versions: block.column(VERSION_COLUMN).values };
+  }
+}
+
+/** The level for a flush of these pages. */
+export const levelOfPages = (pages: readonly PageContents[], table: TableSchema): Rows =>
+  latestOfEachCell(sortRows(pages.map((page) => asRows(changesOfPage(page, cellWidthOf(table), 0)))));
+
+/** The level for a merge of these sections, in pieces. */
+export async function* levelOfSections(sections: readonly HeldSection[]): AsyncGenerator<Rows, void> {
+  async function* read(held: HeldSection): AsyncGenerator<Rows, void> {
+    for await (const changes of changesOfSection(held, 0, [ALL_TIME])) yield asRows(changes);
+  }
+  for await (const rows of mergeSorted(sections.map(read))) yield latestOfEachCell(rows);
+}
+
+/** The last commit that wrote to the table; 0 if none has. */
+export const lastChangeOf = ({ pages, sections }: ScanSource): number =>
+  [
+    ...pages.map(({ commits }) => commits[commits.length - 1].version),
+    ...sections.map(({ section }) => section.maxVersion),
+  ].reduce((a, b) => Math.max(a, b), 0);
+
+export interface ChangeRequest {
+  readonly since: number;
+  readonly range: TimeRange;
+  readonly pace: Pace;
+  /** In no order, and maybe more than once for a cell. */
+  visit(cell: TimeRange, version: number): void;
+}
+
+/** Visits the cells that reach into the range and were written to after `since`. No leaf is read. */
+export async function visitChanges(source: ScanSource, table: TableSchema, request: ChangeRequest): Promise<void> {
+  const { since } = request;
+  const cellUs = cellWidthOf(table);
+  const range = { from: floorTo(request.range.from, cellUs), to: ceilTo(request.range.to, cellUs) };
+  async function visitAll({ times, versions }: Changes): Promise<void> {
+    for (let row = 0; row < times.length; row++) {
+      const from = times[row];
+      if (versions[row] > since && from >= range.from && from < range.to)
+        request.visit({ from, to: from + cellUs }, versions[row]);
+    }
+    await request.pace();
+  }
+
+  for (const page of source.pages) if (overlaps(page, range)) await visitAll(changesOfPage(page, cellUs, since));
+  for (const held of source.sections) {
+    if (held.section.maxVersion <= since || !overlaps(held.section, range)) continue;
+    for await (const changes of changesOfSection(held, since, rangesOf(range))) await visitAll(changes);
+  }
+}
