@@ -3,6 +3,8 @@ import { join } from 'node:path';
 import { CACHE } from '../test/support/paths.js';
 
 const rows = [];
+/** Of the peers that have run, by name. */
+export const versions = new Map();
 
 /** One line of the final table. `isMet` is left out where there is no target. */
 export function report(measure, { varve, peer = '', ratio = '', target = '', isMet }) {
@@ -17,6 +19,8 @@ export function printReport() {
 
 export const times = (ratio) => `${ratio >= 100 ? Math.round(ratio).toLocaleString('en-US') : ratio.toFixed(1)}x`;
 export const megabytes = (bytes) => `${(bytes / 1e6).toFixed(1)} MB`;
+export const seconds = (count) => `${count.toFixed(1)} s`;
+export const percent = (share) => `${Number((100 * share).toPrecision(3))}%`;
 export const milliseconds = (ms) => `${Number(ms.toPrecision(3))} ms`;
 
 /** On the checkout's own disk, since the system's temporary folder may be memory, where fsync is free. */

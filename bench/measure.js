@@ -14,10 +14,11 @@ export function cpuSeconds(pid) {
 export const peakMemoryBytes = (pid) =>
   1024 * Number(/VmHWM:\s+(\d+)/.exec(readFileSync(`/proc/${pid}/status`, 'utf8'))[1]);
 
+/** A file's holes are left out. */
 export const folderBytes = (folder) =>
   readdirSync(folder, { recursive: true })
     .map((name) => statSync(join(folder, name), { throwIfNoEntry: false }))
-    .reduce((sum, entry) => sum + (entry?.isFile() ? entry.size : 0), 0);
+    .reduce((sum, entry) => sum + (entry?.isFile() ? Math.min(entry.size, 512 * entry.blocks) : 0), 0);
 
 export const median = (values) => values.toSorted((a, b) => a - b)[values.length >> 1];
 
@@ -46,15 +47,21 @@ export async function sendAll(url, bodies) {
   await Promise.all([connection(), connection()]);
 }
 
-/** The median milliseconds of each contender, over rounds in which they take turns, after two rounds to warm up. */
+/** A contender that has taken this long in all sits out the remaining rounds. */
+const PATIENCE_MS = 20_000;
+
+/**
+ * The median milliseconds of each contender, over rounds in which they take turns, after five rounds to warm up. One may
+ * give its own `elapsedMs`.
+ */
 export async function race(contenders, rounds) {
   const timings = contenders.map(() => []);
-  for (let round = -2; round < rounds; round++) {
+  for (let round = 0; round < 5 + rounds; round++) {
     for (const [index, run] of contenders.entries()) {
+      if (timings[index].reduce((sum, ms) => sum + ms, 0) > PATIENCE_MS) continue;
       const start = performance.now();
-      await run();
-      if (round >= 0) timings[index].push(performance.now() - start);
+      timings[index].push((await run())?.elapsedMs ?? performance.now() - start);
     }
   }
-  return timings.map(median);
+  return timings.map((all) => median(all.slice(-rounds)));
 }

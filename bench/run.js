@@ -1,26 +1,38 @@
-// npm run bench [-- [--quick] SUITE…]. docs/performance.md gives the method.
+// npm run bench [-- [--quick] [--peers A,B] SUITE…]. docs/performance.md gives the method.
 import { availableParallelism, cpus } from 'node:os';
 import { parseArgs } from 'node:util';
 import { floats } from './floats.js';
-import { printReport } from './harness.js';
+import { printReport, versions } from './harness.js';
 import { kafka } from './kafka.js';
 import { logs, logs10 } from './logs.js';
 import { fleet, requests } from './metrics.js';
+import { PEERS } from './peers/index.js';
+import { views } from './views.js';
 import { zoom } from './zoom.js';
 
-const SUITES = { fleet, requests, zoom, floats, logs, logs10, kafka };
+const SUITES = { fleet, requests, views, zoom, floats, logs, logs10, kafka };
 
-const { values, positionals } = parseArgs({ allowPositionals: true, options: { quick: { type: 'boolean' } } });
+const { values, positionals } = parseArgs({
+  allowPositionals: true,
+  options: { quick: { type: 'boolean' }, peers: { type: 'string' } },
+});
 const unknown = positionals.find((name) => !Object.hasOwn(SUITES, name));
 if (unknown) {
   console.error(`there is no suite ${unknown}; the suites are ${Object.keys(SUITES).join(', ')}`);
   process.exit(2);
 }
 
+const peers = values.peers?.split(',').filter(Boolean) ?? Object.keys(PEERS);
+if (!peers.every((name) => Object.hasOwn(PEERS, name))) {
+  console.error(`--peers takes some of ${Object.keys(PEERS).join()}`);
+  process.exit(2);
+}
+
 const isQuick = values.quick === true;
 for (const name of positionals.length > 0 ? positionals : Object.keys(SUITES)) {
-  await SUITES[name]({ isQuick, loads: isQuick ? 1 : 3, rounds: isQuick ? 3 : 9 });
+  await SUITES[name]({ isQuick, peers, loads: isQuick ? 1 : 3, rounds: isQuick ? 3 : 9 });
 }
 console.log(`\n${availableParallelism()} cores of ${cpus()[0].model}, Node ${process.version}`);
+if (versions.size > 0) console.log(Array.from(versions, (pair) => pair.join(' ')).join(', '));
 if (isQuick) console.log('Quick mode: a tenth of the data. The targets are set for the full sizes.');
 printReport();

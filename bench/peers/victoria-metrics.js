@@ -1,7 +1,8 @@
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { freePort, launch, waitFor } from '../../test/support/processes.js';
-import { folderBytes, send } from '../measure.js';
+import { folderBytes, send, sendAll } from '../measure.js';
+import { SPAN_MS, START_MS } from '../workloads/metrics.js';
 import { debianProgram } from './debian.js';
 
 export async function startVictoriaMetrics(folder) {
@@ -19,22 +20,33 @@ export async function startVictoriaMetrics(folder) {
   const isMerging = async () => /^vm_active_(force_)?merges.* [1-9]\d*$/m.test(await send(`${url}/metrics`));
   return {
     name: 'VictoriaMetrics',
+    version: /short_version="v?([\d.]+)|version="[^"\d]*(\d+\.\d+\.\d+)/
+      .exec(await send(`${url}/metrics`))
+      .findLast(Boolean),
     pid: server.pid,
-    writeUrl: `${url}/write`,
-    async compact() {
+    async load({ bodies }) {
+      await sendAll(`${url}/write`, bodies());
       await send(`${url}/internal/force_flush`);
       await send(`${url}/internal/force_merge`);
       await sleep(200);
       await waitFor('the merge', async () => !(await isMerging()));
     },
-    /** Its caches, which it saves when it stops, are left out. */
-    diskBytes: () => folderBytes(join(folder, 'data')) + folderBytes(join(folder, 'indexdb')),
     /** Each point covers the `stepMs` before it, so the points are put one millisecond before each window's end. */
-    async queryRange(query, fromMs, toMs, stepMs) {
+    ask({ promql: query, fromMs = START_MS, toMs = START_MS + SPAN_MS, stepMs = SPAN_MS }) {
       const [start, end] = [(fromMs + stepMs - 1) / 1000, (toMs - 1) / 1000];
       const search = new URLSearchParams({ query, start, end, step: stepMs / 1000, nocache: 1 });
-      return JSON.parse(await send(`${url}/api/v1/query_range?${search}`)).data.result;
+      return query && send(`${url}/api/v1/query_range?${search}`).then(JSON.parse);
     },
+    rowsOf: ({ data }, { hasTime, stepMs }) =>
+      data.result.flatMap(({ metric, values }) =>
+        values.map(([seconds, value]) => [
+          ...(hasTime ? [new Date(Math.round(seconds * 1000) + 1 - stepMs).toISOString()] : []),
+          ...Object.values(metric),
+          Number(value),
+        ]),
+      ),
+    /** Its caches, which it saves when it stops, are left out. */
+    diskBytes: () => folderBytes(join(folder, 'data')) + folderBytes(join(folder, 'indexdb')),
     stop: () => server.stop(),
   };
 }

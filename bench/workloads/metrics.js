@@ -34,7 +34,9 @@ export class Dice {
   }
 }
 
-const CPU_STATES = 'user system idle nice iowait irq softirq steal guest guest_nice'.split(' ');
+export const CPU_FIELDS = 'user system idle nice iowait irq softirq steal guest guest_nice'
+  .split(' ')
+  .map((state) => `usage_${state}`);
 
 function hostKey(dice, host) {
   const region = dice.oneOf('us-east-1 us-west-2 eu-west-1 eu-central-1 ap-south-1 sa-east-1');
@@ -57,11 +59,11 @@ function hostKey(dice, host) {
 export function* fleetLines(hosts) {
   const dice = new Dice(1);
   const keys = Array.from({ length: hosts }, (_, host) => hostKey(dice, host));
-  const walks = keys.map(() => CPU_STATES.map(() => dice.next() * 100));
+  const walks = keys.map(() => CPU_FIELDS.map(() => dice.next() * 100));
   for (let timeMs = START_MS; timeMs < START_MS + SPAN_MS; timeMs += 10_000) {
     for (const [host, walk] of walks.entries()) {
       walk.forEach((level, state) => (walk[state] = Math.max(0, Math.min(100, level + dice.gaussian()))));
-      const fields = walk.map((level, state) => `usage_${CPU_STATES[state]}=${Math.round(level)}i`);
+      const fields = walk.map((level, state) => `${CPU_FIELDS[state]}=${Math.round(level)}i`);
       yield `${keys[host]} ${fields.join()} ${timeMs}000000`;
     }
   }
@@ -92,8 +94,8 @@ export function* requestEvents(count) {
   }
 }
 
-export function* requestLines(count) {
-  for (const { time, cluster, host, instance, latency, bytes, user } of requestEvents(count)) {
+export function* requestLines(events) {
+  for (const { time, cluster, host, instance, latency, bytes, user } of events) {
     const fields = `latency=${latency},bytes=${bytes}i,user="${user}"`;
     yield `requests,cluster=${cluster},host=${host},instance=${instance} ${fields} ${time}000000`;
   }

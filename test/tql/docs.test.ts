@@ -1,6 +1,6 @@
 import { readFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
-import { requestLines } from '../../bench/workloads/metrics.js';
+import { requestEvents, requestLines } from '../../bench/workloads/metrics.js';
 import { RESERVED } from '../../grammar/lexer.js';
 import { LIMITS } from '../../src/model/limits.js';
 import { FUNCTIONS } from '../../src/tql/expression/functions.js';
@@ -11,7 +11,7 @@ const page = (name) => readFileSync(new URL(`../../docs/${name}`, import.meta.ur
 
 test('every example in the TQL reference runs, and every select finds something', async () => {
   const db = await openSim();
-  await db.ingest([...requestLines(100_000)].join('\n'));
+  await db.ingest([...requestLines(requestEvents(100_000))].join('\n'));
   await db.ingest('GET path=/ status=503 took=7 timeout', { table: 'logs', format: 'log' });
   const examples = [...(page('tql.md') + page('logs.md') + page('views.md')).matchAll(/```sql\n([^`]+)```/g)].map(
     ([, tql]) => tql,
