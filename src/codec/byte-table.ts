@@ -30,6 +30,8 @@ export function equalBytes(a: DataView, aStart: number, b: DataView, bStart: num
 /** Numbers distinct byte strings 0, 1, 2… in the order they are added. Open addressing; no object per entry. */
 export class ByteTable {
   size = 0;
+  /** The length of the longest entry. */
+  longest = 0;
   readonly #heap = new ByteWriter();
   #offsets = new Uint32Array(8);
   #hashes = new Int32Array(8);
@@ -62,6 +64,7 @@ export class ByteTable {
     if (this.#slots[slot] !== 0) return this.#slots[slot] - 1;
 
     const entry = this.size++;
+    this.longest = Math.max(this.longest, end - start);
     this.#heap.bytes(bytes, start, end);
     this.#offsets = withRoom(this.#offsets, entry + 2);
     this.#offsets[entry + 1] = this.#heap.length;

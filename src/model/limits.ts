@@ -23,6 +23,9 @@ export const LIMITS = {
   viewsPerTable: 64,
   /** Of a view that groups by a field, whose values no limit on writes holds in check. */
   viewGroups: 1_000_000,
+  /** One value of such a field, as JSON, and all the different ones of a view. */
+  viewKeyBytes: 64 * KB,
+  viewKeysBytes: 128 * MB,
   sources: 100_000,
   /** A write with more is refused whole, even where bad records are skipped. */
   badRecords: 100_000,

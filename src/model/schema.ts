@@ -24,6 +24,8 @@ export interface FieldSchema {
   readonly states?: readonly StateSpec[];
 }
 
+export type FieldKind = Pick<FieldSchema, 'type' | 'sketch'>;
+
 /** What a view says it holds. All TQL in it is in the one spelling that `print` gives, with no parameters. */
 export interface ViewSchema {
   /** The id of the table or view that it is made from, which is lower than its own. */
@@ -39,6 +41,8 @@ export interface ViewSchema {
   readonly followsFields: boolean;
   /** Its columns that the source does not have under the same id. */
   readonly computed: readonly ComputedColumn[];
+  /** `*` stands for its numeric fields as well as its outputs. */
+  readonly listsFields: boolean;
   /** What `*` stands for, if the query lists aggregates. */
   readonly outputs: readonly { readonly name: string; readonly formula: string }[];
 }
@@ -50,6 +54,8 @@ export interface ComputedColumn {
   readonly type: ValueType | 'time';
   /** The source's column that has the formula's values, if one has. */
   readonly from: number | null;
+  /** If the formula is just a field's name, what that field is like. */
+  readonly field?: FieldKind;
   readonly states: readonly StateSpec[];
 }
 
@@ -80,7 +86,7 @@ export interface TableSchema {
   readonly view?: ViewSchema;
 }
 
-export const quantileState = ({ sketch }: FieldSchema): StateSpec => sketch ?? { kind: 'histogram' };
+export const quantileState = ({ sketch }: FieldKind): StateSpec => sketch ?? { kind: 'histogram' };
 
 /** The states kept for a field, in folded slots and wherever they pay in the time tree. */
 export function statesOf(field: FieldSchema): readonly StateSpec[] {
@@ -116,8 +122,13 @@ export const viewedField = (field: FieldSchema, source: TableSchema): FieldSchem
 
 /** The fields of a view that follows those of its source. */
 export function followedFields(view: TableSchema, source: TableSchema): FieldSchema[] {
-  const own = view.fields.filter(({ id }) => view.view?.computed.some((column) => column.id === id));
-  const taken = new Set([...view.tags, ...own.map(({ name }) => name)]);
+  const { computed, outputs } = view.view as ViewSchema;
+  const isOwn = ({ id }: FieldSchema): boolean =>
+    computed.some((column) => column.id === id) || (source.kind === 'log' && id === SEQUENCE_FIELD.id);
+  const own = view.fields.filter(isOwn);
+  // A field that comes later must not change what one of the view's names means.
+  const listed = outputs.filter(({ name }) => !view.fields.some((field) => field.name === name));
+  const taken = new Set([...view.tags, ...[...own, ...listed].map(({ name }) => name)]);
   const followed = writtenFields(source).filter(({ name }) => !taken.has(name));
   return [...followed.map((field) => viewedField(field, source)), ...own];
 }

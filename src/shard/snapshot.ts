@@ -36,7 +36,13 @@ export function takeSnapshot(table: TableSchema, state: LiveState, store: FileSt
     const [derivation, status, sections] = [views.derivationOf(view), views.statusOf(view), holdSections(view)];
     async function read(): ReturnType<HeldView['read']> {
       const pages: Page[] = [];
-      for (const tablePages of pagesByMemtable) pages.push(...(await derivation.pagesOf(tablePages)));
+      // Whoever asked may give up and release the snapshot, while others wait for the same work.
+      for (const memtable of memtables) memtable.hold();
+      try {
+        for (const tablePages of pagesByMemtable) pages.push(...(await derivation.pagesOf(tablePages)));
+      } finally {
+        for (const memtable of memtables) memtable.release();
+      }
       return {
         snapshot: snapshotOf(derivation.view, pages, sections),
         status: derivation.isOverfull ? { ...status, state: 'overfull' } : status,

@@ -1,5 +1,5 @@
 /** changes from T since VERSION. */
-import { ALL_TIME, floorTo, formatDuration, type TimeRange } from '../model/time.js';
+import { ALL_TIME, ceilTo, floorTo, formatDuration, type TimeRange } from '../model/time.js';
 import { cellWidthOf, visitChanges } from '../tslsm/changes.js';
 import type { ChangesQuery, Clause } from './ast.js';
 import type { QueryContext } from './context.js';
@@ -34,25 +34,33 @@ export function runChanges(query: ChangesQuery, context: QueryContext): Promise<
     throw badQuery(query.since, `the last commit is version ${version}, so this version is from another data folder`);
   const table = context.table(query.table);
   const cellUs = cellWidthOf(table);
+  const narrowestUs = Math.max(cellUs, cellWidthOf(context.shard.ledger.rootOf(table)));
 
   // A view changes where its table does, so its own snapshot is not needed.
   return withSnapshot(context.shard.ledger.rootOf(table), context, async ({ family }) => {
     const range = planRange(clauses, ALL_TIME, environment, table.resolutionUs);
-    if (clauses.window && approximateUs(constantDuration(clauses.window.width, environment)) < cellUs)
+    if (clauses.window && approximateUs(constantDuration(clauses.window.width, environment)) < narrowestUs)
       throw badQuery(
         clauses.window,
-        `changes are kept for each ${formatDuration(cellUs)}, so a window cannot be narrower`,
+        `changes are kept for each ${formatDuration(narrowestUs)}, so a window cannot be narrower`,
       );
     const windows = planWindows(clauses, range, { ...family, table: { ...table, resolutionUs: cellUs } }, environment);
     let ranges: ChangedRange[] = [];
     let joinAt = MIN_GATHERED;
 
     function visit(cell: TimeRange, cellVersion: number): void {
-      const last = ranges.at(-1);
-      const isSame = last !== undefined && cell.from >= last.from && cell.from < last.to;
-      if (isSame) return void (ranges[ranges.length - 1] = { ...last, version: Math.max(last.version, cellVersion) });
-      const from = windows?.startOf(cell.from) ?? floorTo(cell.from, cellUs);
-      ranges.push({ from, to: windows?.endOf(cell.from) ?? from + cellUs, version: cellVersion });
+      // A table's cell may reach over several slots of its view.
+      const to = Math.min(cell.to, range.to);
+      for (let time = Math.max(cell.from, range.from); time < to; time = ranges[ranges.length - 1].to) {
+        const last = ranges.at(-1);
+        if (last && time >= last.from && time < last.to) {
+          ranges[ranges.length - 1] = { ...last, version: Math.max(last.version, cellVersion) };
+        } else if (windows) {
+          ranges.push({ from: windows.startOf(time), to: windows.endOf(time), version: cellVersion });
+        } else {
+          ranges.push({ from: floorTo(time, cellUs), to: ceilTo(to, cellUs), version: cellVersion });
+        }
+      }
     }
 
     async function join(): Promise<void> {

@@ -83,15 +83,22 @@ export class QueryContext implements Evaluation {
   }
 
   /** Waits for the task, but for at most this long and within the query's time. The task goes on regardless. */
-  async awaitUpTo(task: Promise<void>, limitMs: number): Promise<void> {
+  async awaitUpTo(task: Promise<unknown>, limitMs: number): Promise<void> {
     const { clock, timeoutMs, signals } = this.#request;
     const endMs = Math.min(this.elapsedMs + limitMs, timeoutMs);
     let stopWatching = (): void => {};
     const isOver = new Promise<void>((resolve) => {
-      const mustEnd = (): boolean => this.elapsedMs >= endMs || signals.some(({ aborted }) => aborted);
+      const mustEnd = (): boolean => this.elapsedMs > endMs || signals.some(({ aborted }) => aborted);
       stopWatching = clock.every(WATCH_MS, () => mustEnd() && resolve());
     });
     await Promise.race([task, isOver]).finally(stopWatching);
+  }
+
+  /** For work that is shared with others, and so is not paced by this query. */
+  async awaitWithinTime<T>(task: Promise<T>): Promise<T> {
+    await this.awaitUpTo(task, Infinity);
+    this.checkRunning();
+    return task;
   }
 
   checkRunning(): void {

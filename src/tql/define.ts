@@ -40,7 +40,7 @@ function decide(statement: Definition, ledger: Ledger, context: QueryContext): C
   const exists = ledger.table(context.namespace, statement.table.name) !== undefined;
   if (statement.kind === 'create') {
     const { table: name, columns, settings } = statement;
-    if (exists && statement.isOptional) return null;
+    if (statement.isOptional && exists && !context.table(name, ledger).view) return null;
     const empty = newTable(name, statement.isLog ? 'log' : 'metric', ledger, context);
     const table = columns.reduce((built, column) => withColumn(built, column, environment), empty);
     return { schemas: [settings.reduce((built, setting) => withSetting(built, setting, environment), table)] };
@@ -67,17 +67,22 @@ function decide(statement: Definition, ledger: Ledger, context: QueryContext): C
 }
 
 /** An empty table under a name that is free. */
-export function newTable(name: Name, kind: TableKind, ledger: Ledger, { namespace }: QueryContext): TableSchema {
+export function newTable(
+  name: Name,
+  kind: TableKind | 'view',
+  ledger: Ledger,
+  { namespace }: QueryContext,
+): TableSchema {
   const known = ledger.table(namespace, name.name);
   if (known) {
     const cause = known.view
       ? `view ${quoted(name.name)} exists already; drop it first`
-      : `table ${quoted(name.name)} exists already; change it with "alter table"`;
+      : `table ${quoted(name.name)} exists already${kind === 'view' ? '' : '; change it with "alter table"'}`;
     throw errorAt('already_exists', name.at, cause);
   }
   if (ledger.tableCount >= LIMITS.tables)
     throw errorAt('limit_exceeded', name.at, `there are ${grouped(LIMITS.tables)} tables already`);
-  return { ...ledger.newTable(namespace, checked('table', name), kind), isDeclared: true };
+  return { ...ledger.newTable(namespace, checked('table', name), kind === 'log' ? kind : 'metric'), isDeclared: true };
 }
 
 function droppedBy(drop: Extract<Definition, { kind: 'drop' }>, table: TableSchema, ledger: Ledger): TableSchema[] {

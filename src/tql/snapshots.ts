@@ -16,13 +16,13 @@ export interface TableSnapshot {
 /** Holds a table or view, which must have been read from the ledger in this same turn, while `use` runs. */
 export async function withSnapshot<T>(
   table: TableSchema,
-  { shard }: QueryContext,
+  context: QueryContext,
   use: (held: TableSnapshot) => T | Promise<T>,
 ): Promise<T> {
-  const family = shard.snapshot(table);
+  const family = context.shard.snapshot(table);
   try {
     const view = family.views.find((held) => held.table === table);
-    return await use({ family, ...(view ? await view.read() : { snapshot: family }) });
+    return await use({ family, ...(view ? await context.awaitWithinTime(view.read()) : { snapshot: family }) });
   } finally {
     family.release();
   }
@@ -31,7 +31,7 @@ export async function withSnapshot<T>(
 export const describeProgress = ({ progress }: ViewStatus): string => `${Math.floor(100 * progress)}%`;
 
 export const overfullCause = (view: string): string =>
-  `view ${quoted(view)} has stopped, since it or its source grew past ${grouped(LIMITS.viewGroups)} groups; drop it, and group by fields with fewer values`;
+  `view ${quoted(view)} has stopped, since it or its source has keys past the limits of ${grouped(LIMITS.viewGroups)} groups, ${grouped(LIMITS.viewKeyBytes)} bytes each and ${grouped(LIMITS.viewKeysBytes)} in all; drop it, and group by fields with fewer or shorter values`;
 
 /** A view that lacks rows must not answer. */
 export function checkWhole({ name, at }: Name, status: ViewStatus | undefined): void {

@@ -44,3 +44,15 @@ test.each([
 ])('%s is refused', async (tql, cause) => {
   await expect((await sample()).query(tql)).rejects.toThrow(cause);
 });
+
+test.each([
+  ['500ms', '01.000', '02.000'],
+  ['1500ms', '00.000', '03.000'],
+])("a view of %s changes in every slot that the table's second reaches", async (width, from, to) => {
+  const db = await openSim();
+  await db.write('m', [{ time: 1700, fields: { v: 1 } }]);
+  await db.query(`create view v as select v from m window by ${width}`);
+  expect(await db.rows('changes from v since 0')).toEqual([
+    [`1970-01-01T00:00:${from}Z`, `1970-01-01T00:00:${to}Z`, 1],
+  ]);
+});

@@ -120,10 +120,44 @@ test('a view that outgrows its groups stops for good, and its table goes on', as
     await db.close();
     const reopened = await openSim(db.disk);
     expect((await reopened.records('show views')).map(({ state }) => state)).toEqual(['overfull', 'overfull']);
-    await expect(reopened.query('select * from total')).rejects.toThrow('grew past 100 groups');
+    await expect(reopened.query('select * from total')).rejects.toThrow('past the limits of 100 groups');
   } finally {
     LIMITS.viewGroups = limit;
   }
+});
+
+test('a key that is too long stops its view, and the folder still opens', async () => {
+  const db = await openSim();
+  await db.write('logs', [{ time: 0, message: 'a' }]);
+  await db.query('create view v as select count(*) from logs group by message window by 1h');
+  await db.write(
+    'logs',
+    ['A', 'B'].map((end) => ({ time: 0, message: '\u0001'.repeat(800_000) + end })),
+  );
+  await db.close();
+  const reopened = await openSim(db.disk);
+  expect((await reopened.records('show views'))[0].state).toBe('overfull');
+  expect(await reopened.rows('select count(*) from logs group by message | fields `count(*)`')).toEqual([
+    [1],
+    [1],
+    [1],
+  ]);
+});
+
+test('a query that waits for a view still ends in its time', async () => {
+  const db = await openSim();
+  await db.ingest(events(1));
+  await db.query('create view v as select v from m where v > 1 window by 1m');
+  await db.ingest(events(50_000));
+  let resume;
+  const paused = new Promise((resolve) => (resume = resolve));
+  db.clock.yield = () => paused;
+  const asking = db.query('select count(*) from v', {}, { timeoutMs: 500 });
+  await settle();
+  db.clock.advance(1000);
+  await expect(asking).rejects.toMatchObject({ code: 'timeout' });
+  resume();
+  expect(await db.rows('select count(*) from v')).toEqual([[49_000]]);
 });
 
 test('parameters become part of a view, and stay values', async () => {

@@ -21,9 +21,16 @@ export interface Projector {
 /** A view's definition is TQL, which the shard does not know. */
 export type ViewCompiler = (view: IndexedTable, source: IndexedTable, pace: Pace) => Promise<Projector>;
 
-/** Past this its projector drops every row, so the count of its series says for good that it is incomplete. */
-export const isOverfull = ({ table, series }: IndexedTable): boolean =>
-  series.count > LIMITS.viewGroups && table.view?.keyTypes.some((type) => type !== null) === true;
+/** Past these limits its projector drops every row, so its saved series say for good that it is incomplete. */
+export function isOverfull({ table, series }: IndexedTable): boolean {
+  if (!table.view?.keyTypes.some((type) => type !== null)) return false;
+  let keysBytes = 0;
+  for (const { values } of series.tags) {
+    if (values.longest > LIMITS.viewKeyBytes) return true;
+    keysBytes += values.offsetOf(values.size);
+  }
+  return series.count > LIMITS.viewGroups || keysBytes > LIMITS.viewKeysBytes;
+}
 
 /** A page is left as raw rows unless its slots have this many each, since states take more room than a few values. */
 const MIN_SLOT_ROWS = 8;

@@ -1,6 +1,6 @@
 import { grouped } from '../../model/errors.js';
 import { LIMITS } from '../../model/limits.js';
-import { quantileState, type FieldSchema } from '../../model/schema.js';
+import { quantileState, type FieldKind } from '../../model/schema.js';
 import { barCount } from '../../sketch/fixed-histogram.js';
 import type { StateSpec } from '../../sketch/kinds.js';
 import type { Question } from '../../sketch/state.js';
@@ -11,7 +11,7 @@ import { badQuery, type Type } from '../expression/compiled.js';
 export interface AggregateInput {
   readonly type: Type;
   /** If the argument is just a field. */
-  readonly field: FieldSchema | undefined;
+  readonly field: FieldKind | undefined;
   readonly constants: readonly Expression[];
   readonly number: (index: number, what: string, min?: number, max?: number) => number;
 }

@@ -1,5 +1,5 @@
 import { isDeepStrictEqual } from 'node:util';
-import { ROWS_FIELD, statesOf, type ComputedColumn, type TableSchema } from '../../model/schema.js';
+import { ROWS_FIELD, statesOf, type ComputedColumn, type FieldKind, type TableSchema } from '../../model/schema.js';
 import { formatDuration } from '../../model/time.js';
 import type { StateSpec } from '../../sketch/kinds.js';
 import type { Answer, Question, State } from '../../sketch/state.js';
@@ -19,6 +19,7 @@ export interface Measure {
   readonly call: Call;
   /** The type of that aggregate's argument. */
   readonly type: Type;
+  readonly field?: FieldKind;
   /** The id of the column that feeds it, or the expression that does. */
   readonly input: number | Compiled;
   /** Time trees and folded slots hold this very state. */
@@ -75,9 +76,10 @@ export class Measures {
         );
     if (argument.kind === 'literal' && typeof argument.value === 'string') this.#scope.warnIfQuotedName(argument.value);
     const field = argument.kind === 'name' ? this.#scope.field(argument.name) : undefined;
+    const fieldKind = field ? { type: field.type, sketch: field.sketch } : computed.at(0)?.field;
     const number = (index: number, what: string, min?: number, max?: number): number =>
       constantNumber(constants[index], environment, what, min, max);
-    const { spec, question, type } = aggregate.plan({ type: operand.type, field, constants, number });
+    const { spec, question, type } = aggregate.plan({ type: operand.type, field: fieldKind, constants, number });
 
     const columns = [...(field ? [{ id: field.id, states: statesOf(field) }] : []), ...computed];
     const stored = countsRows ? ROWS_FIELD : columns.find(({ states }) => hasState(states, spec))?.id;
@@ -87,6 +89,7 @@ export class Measures {
       spec,
       call,
       type: operand.type,
+      field: fieldKind,
       input: stored ?? field?.id ?? operand,
       isStored: stored !== undefined,
     });

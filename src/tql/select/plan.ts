@@ -131,7 +131,7 @@ export async function planSelect(
     rowWork: projection.values.length + nodes.length,
     selection: await selectSeries(where.tagConditions, rows, snapshot),
   } satisfies Plan;
-  return plan.grouping && !clauses.noViews ? { ...plan, view: await chooseView(plan, plan.grouping) } : plan;
+  return plan.grouping && !clauses.noViews ? { ...plan, view: await chooseView(plan, plan.grouping, context) } : plan;
 }
 
 function expressionsOf({ items }: Select, { where, having, order }: Clauses): Expression[] {

@@ -6,6 +6,7 @@ import { floorTo } from '../../model/time.js';
 import { splitSelection } from '../../series/selection.js';
 import type { HeldView } from '../../shard/snapshot.js';
 import { conjunctsOf, namesIn, type Expression } from '../ast.js';
+import type { QueryContext } from '../context.js';
 import { printBound } from '../expression/bind.js';
 import { compile } from '../expression/compile.js';
 import { parseExpression } from '../parse.js';
@@ -24,7 +25,7 @@ export interface ChosenView {
 }
 
 /** Of those that can answer, the one with the fewest slots. */
-export async function chooseView(plan: Plan, grouping: Grouping): Promise<ChosenView | null> {
+export async function chooseView(plan: Plan, grouping: Grouping, context: QueryContext): Promise<ChosenView | null> {
   const slotsOf = ({ sections }: HeldView): number => sumOf(sections, ({ section }) => section.rows);
   const candidates = plan.family.views
     .filter(({ status }) => status.state === 'ready')
@@ -43,7 +44,7 @@ export async function chooseView(plan: Plan, grouping: Grouping): Promise<Chosen
     if (!conditions || !hasKeys(view.table, conditions)) continue;
 
     async function open(): Promise<Reading | null> {
-      const { snapshot, status } = await view.read();
+      const { snapshot, status } = await context.awaitWithinTime(view.read());
       if (status.state !== 'ready') return null;
       const rows = new RowScope(plan.rows.environment, snapshot);
       const measures = grouping.measures.list.map((measure, place): Measure => {

@@ -75,7 +75,8 @@ export class ViewColumns {
 
   #addEverything(at: Position, outputs: Outputs): void {
     this.followsFields = true;
-    for (const item of outputs.items(at)) this.add({ ...item, expression: item.alias as Name, alias: null }, outputs);
+    for (const { name } of this.#source.view?.outputs ?? [])
+      this.add({ expression: { kind: 'name', at, name }, alias: null }, outputs);
   }
 
   #list(item: Item, formula: string | null): void {
@@ -122,6 +123,7 @@ export class ViewColumns {
       formula: print(expression),
       type: field.type,
       from: plain?.id ?? null,
+      field: plain && { type: plain.type, sketch: plain.sketch },
       states: statesOf(field),
     });
     return field;
@@ -140,7 +142,7 @@ export class ViewColumns {
     this.#listsAggregates = true;
   }
 
-  #addMeasure({ call, spec, type, input }: Measure): void {
+  #addMeasure({ call, spec, type, field: fieldKind, input }: Measure): void {
     if (input === ROWS_FIELD) return;
     const [argument] = call.args;
     const field = this.#source.fields.find(({ id }) => id === input);
@@ -161,6 +163,7 @@ export class ViewColumns {
       formula,
       type: type === 'time' ? type : valueTypeOf(type),
       from,
+      field: fieldKind,
       states: [spec],
     });
   }

@@ -69,7 +69,7 @@ export async function createView(statement: CreateView, context: QueryContext): 
         name.at,
         `a table may have ${LIMITS.viewsPerTable} views, those on its views included`,
       );
-    return defineView(newTable(name, 'metric', ledger, context), select, current, outputs, { context, zone: UTC });
+    return defineView(newTable(name, 'view', ledger, context), select, current, outputs, { context, zone: UTC });
   };
   // Its text will be read back, which with the parameters spelled out must still be within the limits.
   const { query, outputs: listed } = define(shard.ledger).view as ViewSchema;
@@ -84,6 +84,7 @@ export async function createView(statement: CreateView, context: QueryContext): 
   await context.awaitUpTo(filling, FILL_WAIT_MS);
   const view = shard.ledger.table(namespace, name.name);
   const status = view?.view && shard.views.statusOf(view);
+  if (!status) context.warnings.add('the view has been dropped meanwhile');
   if (status?.state === 'overfull') context.warnings.add(overfullCause(name.name));
   if (status?.state === 'filling') {
     context.warnings.add(
@@ -114,6 +115,8 @@ function defineView(
     rows,
     source.tags.map((name) => ({ kind: 'name', at: select.at, name })),
   );
+  const onOutput = conditions.find((node) => outputs.areIn(node));
+  if (onOutput) throw badQuery(onOutput, `a view cannot test an aggregate: ${OF_FINISHED_ROWS}`);
   const where = planWhere(allOf(conditions), rows);
   if (source.resolutionUs > 0) checkFolded(where, keys, rows, source);
   if (keys.length > LIMITS.tagsPerTable)
@@ -141,6 +144,7 @@ function defineView(
       ({ name }) => rows.field(name)?.type ?? source.view?.keyTypes[source.tags.indexOf(name)] ?? null,
     ),
     followsFields,
+    listsFields: followsFields && (!source.view?.outputs.length || source.view.listsFields),
     computed,
     outputs: columns.outputs(),
   };

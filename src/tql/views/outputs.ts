@@ -31,6 +31,11 @@ export class Outputs {
   static async of(table: TableSchema, pace: Pace): Promise<Outputs> {
     const formulas = new Map<string, Expression>();
     for (const { name, formula } of table.view?.outputs ?? []) formulas.set(name, await parseExpression(formula, pace));
+    const at = { line: 1, column: 1 };
+    for (const { name, type } of table.view?.listsFields && formulas.size > 0 ? table.fields : []) {
+      if (type !== 'string' && !formulas.has(name))
+        formulas.set(name, { kind: 'call', at, name: 'avg', args: [{ kind: 'name', at, name }] });
+    }
     return new Outputs(formulas, table);
   }
 
@@ -39,9 +44,8 @@ export class Outputs {
     this.#table = table;
   }
 
-  /** Whether it names an output that is not a field too. */
   areIn(node: Expression): boolean {
-    return namesIn(node).some((name) => this.#isOnlyOutput(name));
+    return namesIn(node).some((name) => this.#formulas.has(name));
   }
 
   /** What `*` stands for. */

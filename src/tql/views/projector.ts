@@ -145,9 +145,10 @@ class ViewProjector implements Projector {
     const { series } = this.#view;
     this.#keys.forEach(({ evaluate, isTag }, place) => {
       const value = evaluate(row);
-      keyCodes[place] = series
-        .tag(place)
-        .values.internText(value === null ? '' : isTag ? (value as string) : JSON.stringify(value));
+      // One that is too long is cut to where it still is, since a series file has no room for every length.
+      const text =
+        value === null ? '' : isTag ? (value as string) : JSON.stringify(value).slice(0, LIMITS.viewKeyBytes + 1);
+      keyCodes[place] = series.tag(place).values.internText(text);
     });
     return series.idOf(keyCodes, true);
   }
