@@ -2,4 +2,4 @@
 export { ENCODED, PIECE_VALUES } from './cursor';
 export { EXCEPTIONS, scaleDown, scaleUp } from './decimals';
 export { decodeIntegers, encodeIntegers, VALUES } from './integers';
-export { decodeSymbols, encodeSymbols, PIECE_SYMBOLS, SYMBOLS } from './symbols';
+export { decodeSymbols, encodeSymbols, MAXIMA, raiseToSymbols, PIECE_SYMBOLS, SYMBOLS } from './symbols';

@@ -21,6 +21,7 @@ import type { QueryResult } from './tql/result.js';
 import { compileView } from './tql/views/projector.js';
 import { inlineStages, threadedStages, type Stages } from './workers/stages.js';
 import type { IngestRequest } from './write-request.js';
+import type { Scanners } from './tql/select/scan-helpers.js';
 
 const MB = 1024 * 1024;
 const REPEAT_WARNING_AFTER_MS = 60_000;
@@ -40,6 +41,7 @@ export type Settings = typeof DEFAULT_SETTINGS;
 /** The public options, and what tests may replace. */
 export interface DatabaseOptions extends OpenOptions, Partial<ShardSettings> {
   readonly clock?: Clock;
+  readonly scanners?: Scanners;
 }
 
 /** A shard with its ways in and out. The server, the commands and the connectors use this; programs get `publicFace`. */
@@ -78,7 +80,7 @@ export class Database {
       warn: withoutRepeats(warn, clock),
       settings,
     });
-    return new Database(shard, stages, clock, settings, warn);
+    return new Database(shard, { ...stages, scanners: options.scanners ?? stages.scanners }, clock, settings, warn);
   }
 
   private constructor(shard: Shard, stages: Stages, clock: Clock, settings: Settings, warn: Database['warn']) {
@@ -119,6 +121,7 @@ export class Database {
         connectors: this.connectors,
         clock: this.#clock,
         memory: this.#memory,
+        scanners: this.#stages.scanners,
         cache: usesCache(options.cache) && this.resultCache.capacityBytes > 0 ? this.resultCache : null,
         parameters,
         deliver: options.deliver,

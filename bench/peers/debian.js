@@ -23,3 +23,6 @@ export function debianProgram(name, program) {
   );
   return path;
 }
+
+/** Debian's builds do not always know their own version, so it is read from the package's name. */
+export const debianVersion = (name) => /_([\d.]+\d)[^ ]*\.deb/.exec(readdirSync(join(CACHE, name)).join(' '))?.[1];

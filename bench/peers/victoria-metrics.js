@@ -3,7 +3,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { freePort, launch, waitFor } from '../../test/support/processes.js';
 import { folderBytes, send, sendAll } from '../measure.js';
 import { SPAN_MS, START_MS } from '../workloads/metrics.js';
-import { debianProgram } from './debian.js';
+import { debianProgram, debianVersion } from './debian.js';
 
 export async function startVictoriaMetrics(folder) {
   const address = `127.0.0.1:${await freePort()}`;
@@ -20,9 +20,7 @@ export async function startVictoriaMetrics(folder) {
   const isMerging = async () => /^vm_active_(force_)?merges.* [1-9]\d*$/m.test(await send(`${url}/metrics`));
   return {
     name: 'VictoriaMetrics',
-    version: /short_version="v?([\d.]+)|version="[^"\d]*(\d+\.\d+\.\d+)/
-      .exec(await send(`${url}/metrics`))
-      .findLast(Boolean),
+    version: debianVersion('victoria-metrics'),
     pid: server.pid,
     async load({ bodies }) {
       await sendAll(`${url}/write`, bodies());

@@ -81,12 +81,23 @@ export function parseDateTime(text: string, fromLocal: (local: number) => number
   return local - (sign === '-' ? -1 : 1) * (+zoneHour * HOUR + +zoneMinute * MINUTE);
 }
 
+const TWO_DIGITS = Array.from({ length: 60 }, (_, number) => String(number).padStart(2, '0'));
+/** The hour that was last formatted, as the next time mostly lies in it too. */
+let lastHour = { start: NaN, text: '' };
+
 /** ISO 8601 in UTC, with six decimals where microseconds are set. */
 export function formatTime(time: number): string {
-  const milliseconds = Math.floor(time / MILLISECOND);
-  const microseconds = time - milliseconds * MILLISECOND;
-  const text = new Date(milliseconds).toISOString();
-  return microseconds === 0 ? text : `${text.slice(0, -1)}${String(microseconds).padStart(3, '0')}Z`;
+  // Beyond the safe integers, the arithmetic below would round.
+  if (!Number.isSafeInteger(time)) return new Date(time / MILLISECOND).toISOString();
+  if (!(time >= lastHour.start && time < lastHour.start + HOUR)) {
+    const start = time - (((time % HOUR) + HOUR) % HOUR);
+    lastHour = { start, text: new Date(start / MILLISECOND).toISOString().slice(0, -'00:00.000Z'.length) };
+  }
+  const seconds = Math.floor((time - lastHour.start) / SECOND);
+  const microseconds = time - lastHour.start - seconds * SECOND;
+  const fraction =
+    microseconds === 0 ? '000' : String(SECOND + microseconds).slice(1, microseconds % MILLISECOND === 0 ? 4 : 7);
+  return `${lastHour.text}${TWO_DIGITS[Math.floor(seconds / 60)]}:${TWO_DIGITS[seconds % 60]}.${fraction}Z`;
 }
 
 /** Longest first. */

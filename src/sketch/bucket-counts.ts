@@ -1,31 +1,35 @@
-import type { ByteReader, ByteWriter } from '../codec/bytes.js';
-import { decodeIntegers, writeIntegerList } from '../codec/integers.js';
-import { withRoom } from '../codec/arrays.js';
+/**
+ * Counts are stored as:  first bucket (signed) | count of buckets | nibbles (blob) | a varint for each escape
+ *
+ * A nibble is a count below 14 or an escape. A query merges thousands of these, so they have no code table to set up.
+ */
+import { ByteWriter, type ByteReader } from '../codec/bytes.js';
 
 /** Room left on each side when the range grows, since the next value is likely to be near. */
-const SPARE_BUCKETS = 32;
+const SPARE_BUCKETS = 64;
 const NONE = new Float64Array(0);
 
-let decoded = new Float64Array(0);
+const RUN_OF_ZEROS = 14;
+const LARGE_COUNT = 15;
+/** Fewer zeros take less room one by one. */
+const SHORTEST_RUN = 4;
+
+const nibbles = new ByteWriter();
+const escapes = new ByteWriter();
 
 /** A count for each bucket of a histogram, held densely over the range of buckets in use. */
 export class BucketCounts {
-  #firstBucket = 0;
-  #counts = NONE;
+  /** `counts[0]` is of this bucket. Both change when the range grows. */
+  firstBucket = 0;
+  counts = NONE;
 
   get sizeBytes(): number {
-    return 160 + this.#counts.byteLength;
+    return 160 + this.counts.byteLength;
   }
 
   increment(bucket: number): void {
-    if ((bucket - this.#firstBucket) >>> 0 >= this.#counts.length) this.#cover(bucket, bucket + 1);
-    this.#counts[bucket - this.#firstBucket]++;
-  }
-
-  /** Lets `count` add to the buckets in [from, to) with no checks. */
-  countWithin(from: number, to: number, count: (counts: Float64Array, firstBucket: number) => void): void {
-    this.#cover(from, to);
-    count(this.#counts, this.#firstBucket);
+    if ((bucket - this.firstBucket) >>> 0 >= this.counts.length) this.#cover(bucket, bucket + 1);
+    this.counts[bucket - this.firstBucket]++;
   }
 
   merge(other: BucketCounts): void {
@@ -35,25 +39,32 @@ export class BucketCounts {
   encode(out: ByteWriter): void {
     const [firstBucket, counts] = this.#used();
     out.signed(firstBucket);
-    writeIntegerList(out, counts);
+    out.varint(counts.length);
+    if (counts.length === 0) return;
+    packCounts(counts);
+    out.blob(nibbles.buffer, 0, nibbles.length);
+    out.bytes(escapes.buffer, 0, escapes.length);
   }
 
   mergeEncoded(input: ByteReader): void {
     const firstBucket = input.signed() | 0;
-    const length = input.varint();
-    decoded = withRoom(decoded, length);
-    this.#addAll(firstBucket, decodeIntegers(input, decoded.subarray(0, length)));
+    const length = input.varint() | 0;
+    if (length === 0) return;
+    this.#cover(firstBucket, firstBucket + length);
+    addPacked(input, this.counts, firstBucket - this.firstBucket, length);
   }
 
   total(): number {
-    return this.#counts.reduce((sum, count) => sum + count, 0);
+    let total = 0;
+    for (let index = 0; index < this.counts.length; index++) total += this.counts[index];
+    return total;
   }
 
   /** The bucket that holds the value of this rank, counting from 1 in the lowest bucket. */
   bucketOfRank(rank: number): number {
     let index = 0;
-    for (let seen = this.#counts[0]; seen < rank; seen += this.#counts[index]) index++;
-    return this.#firstBucket + index;
+    for (let seen = this.counts[0]; seen < rank; seen += this.counts[index]) index++;
+    return this.firstBucket + index;
   }
 
   /** The buckets that hold something, ascending. */
@@ -63,30 +74,61 @@ export class BucketCounts {
   }
 
   #used(): [firstBucket: number, counts: Float64Array] {
-    const counts = this.#counts;
+    const counts = this.counts;
     let start = 0;
     let end = counts.length;
     while (end > 0 && counts[end - 1] === 0) end--;
     while (start < end && counts[start] === 0) start++;
-    return [start < end ? this.#firstBucket + start : 0, counts.subarray(start, end)];
+    return [start < end ? this.firstBucket + start : 0, counts.subarray(start, end)];
   }
 
   #addAll(firstBucket: number, added: Float64Array): void {
     if (added.length === 0) return;
     this.#cover(firstBucket, firstBucket + added.length);
-    const counts = this.#counts;
-    const shift = firstBucket - this.#firstBucket;
+    const counts = this.counts;
+    const shift = firstBucket - this.firstBucket;
     for (let index = 0; index < added.length; index++) counts[shift + index] += added[index];
   }
 
   #cover(from: number, to: number): void {
-    if (this.#counts.length === 0) this.#firstBucket = from;
-    const end = this.#firstBucket + this.#counts.length;
-    if (from >= this.#firstBucket && to <= end) return;
-    const newFirst = from < this.#firstBucket ? from - SPARE_BUCKETS : this.#firstBucket;
+    const isEmpty = this.counts.length === 0;
+    if (isEmpty) this.firstBucket = from;
+    const end = this.firstBucket + this.counts.length;
+    if (from >= this.firstBucket && to <= end) return;
+    const newFirst = isEmpty || from < this.firstBucket ? from - SPARE_BUCKETS : this.firstBucket;
     const grown = new Float64Array((to > end ? to + SPARE_BUCKETS : end) - newFirst);
-    grown.set(this.#counts, this.#firstBucket - newFirst);
-    this.#firstBucket = newFirst;
-    this.#counts = grown;
+    grown.set(this.counts, this.firstBucket - newFirst);
+    this.firstBucket = newFirst;
+    this.counts = grown;
+  }
+}
+
+/** Fills `nibbles` and `escapes`. The last count is not zero. */
+function packCounts(counts: Float64Array): void {
+  nibbles.length = escapes.length = 0;
+  nibbles.reserve(counts.length);
+  const { buffer } = nibbles;
+  let written = 0;
+  for (let index = 0; index < counts.length; written++) {
+    let zeros = 0;
+    while (counts[index + zeros] === 0) zeros++;
+    const nibble =
+      zeros >= SHORTEST_RUN ? RUN_OF_ZEROS : counts[index] >= RUN_OF_ZEROS ? LARGE_COUNT : counts[index] | 0;
+    if (nibble >= RUN_OF_ZEROS) escapes.varint(nibble === RUN_OF_ZEROS ? zeros : counts[index]);
+    index += nibble === RUN_OF_ZEROS ? zeros : 1;
+    buffer[written >> 1] = written & 1 ? buffer[written >> 1] | (nibble << 4) : nibble;
+  }
+  nibbles.length = (written + 1) >> 1;
+}
+
+function addPacked(input: ByteReader, counts: Float64Array, first: number, length: number): void {
+  const nibbleBytes = input.varint();
+  const { buffer, position: start } = input;
+  input.position += nibbleBytes;
+  for (let index = first, read = 0; index < first + length; read++) {
+    const nibble = (buffer[start + (read >> 1)] >> ((read & 1) << 2)) & 0xf;
+    if (nibble < RUN_OF_ZEROS) counts[index++] += nibble;
+    else if (nibble === LARGE_COUNT) counts[index++] += input.varint();
+    else index += input.varint() | 0;
   }
 }

@@ -1,21 +1,14 @@
-import { toUtf8, type ByteReader, type ByteWriter } from '../codec/bytes.js';
-import { cellEnd, cellStart } from '../codec/cells.js';
+import type { ByteReader, ByteWriter } from '../codec/bytes.js';
 import { readIntegerList, writeIntegerList } from '../codec/integers.js';
 import { estimateCardinality } from './cardinality.js';
-import { murmur2 } from './murmur2.js';
+import { EntrySet } from './entry-set.js';
+import { encodeRegisters, mergeEncodedRegisters, mergeRegisters, raise, registerOf, REGISTERS } from './registers.js';
 import { unanswerable, type Answer, type Question, type Samples, type State } from './state.js';
+import { HASHED_VALUES, hashes, hashValues, ranks } from './value-hashes.js';
 
-/** 16,384 registers: a standard error of 0.81%. */
-export const PRECISION_BITS = 14;
-const REGISTERS = 1 << PRECISION_BITS;
 /** Up to here, the sparse set is no larger than the registers. */
 const SPARSE_ENTRIES = 1024;
 const RANKS = 128;
-
-/** The passes of `hyperloglog-lite`: one picks the register, one the rank, one more only if that gave zero. */
-const REGISTER_SEED = 0;
-const RANK_SEED = 8;
-const FURTHER_RANK_SEED = 4;
 
 const SPARSE = 0;
 const DENSE = 1;
@@ -23,88 +16,92 @@ const DENSE = 1;
 /**
  * Counts distinct values, with registers equal to those of `hyperloglog-lite` for the same input. While sparse it
  * keeps each value's whole register hash with its rank, so small counts are exact but for a 32-bit collision.
- * A number counts as its shortest decimal text.
  */
 export class HyperLogLog implements State {
-  /** Each entry is register hash * 128 + rank. */
-  readonly #sparse = new Set<number>();
-  #registers: Uint8Array | null = null;
+  /** Each entry of the set is register hash * 128 + rank. */
+  #held: EntrySet | Uint8Array = new EntrySet();
 
   get sizeBytes(): number {
-    return 256 + 40 * this.#sparse.size + (this.#registers?.length ?? 0);
+    return 96 + (this.#held instanceof EntrySet ? this.#held.sizeBytes : REGISTERS);
   }
 
   /** The registers in the order and meaning of the package's `output().buckets`. */
   registers(): Uint8Array {
-    const registers = this.#registers?.slice() ?? new Uint8Array(REGISTERS);
-    for (const entry of this.#sparse) raise(registers, Math.floor(entry / RANKS), entry % RANKS);
+    if (!(this.#held instanceof EntrySet)) return this.#held.slice();
+    const registers = new Uint8Array(REGISTERS);
+    for (const entry of this.#held.entries()) raiseByEntry(registers, entry);
     return registers;
   }
 
   mergeRegisters(other: ArrayLike<number>): void {
-    const registers = this.#toDense();
-    for (let index = 0; index < REGISTERS; index++)
-      if (other[index] > registers[index]) registers[index] = other[index];
+    mergeRegisters(this.#toDense(), other);
   }
 
-  add({ values, heap }: Samples, from: number, to: number): void {
-    let previous = NaN;
-    for (let row = from; row < to; row++) {
-      const value = values[row];
-      if (value === previous || Number.isNaN(value)) continue;
-      previous = value;
-      if (heap) {
-        this.#addBytes(heap, cellStart(value), cellEnd(value));
+  add(samples: Samples, from: number, to: number): void {
+    for (let first = from; first < to; first += HASHED_VALUES) {
+      const count = hashValues(samples, first, Math.min(to, first + HASHED_VALUES));
+      if (this.#held instanceof EntrySet && !fillTooManyRegisters(count)) {
+        for (let place = 0; place < count; place++) this.#addEntry((hashes[place] >>> 0) * RANKS + ranks[place]);
       } else {
-        const text = toUtf8(String(value));
-        this.#addBytes(text, 0, text.length);
+        raiseByHashes(this.#toDense(), count);
       }
     }
   }
 
   merge(other: this): void {
-    if (other.#registers) this.mergeRegisters(other.#registers);
-    for (const entry of other.#sparse) this.#addEntry(entry);
+    if (other.#held instanceof EntrySet) this.#addEntries(other.#held.entries());
+    else this.mergeRegisters(other.#held);
   }
 
   encode(out: ByteWriter): void {
-    out.byte(this.#registers ? DENSE : SPARSE);
-    writeIntegerList(out, this.#registers ?? Float64Array.from(this.#sparse).sort());
+    out.byte(this.#held instanceof EntrySet ? SPARSE : DENSE);
+    if (this.#held instanceof EntrySet) writeIntegerList(out, this.#held.entries().sort());
+    else encodeRegisters(out, this.#held);
   }
 
   mergeEncoded(input: ByteReader): void {
-    if (input.byte() === DENSE) this.mergeRegisters(readIntegerList(input));
-    else for (const entry of readIntegerList(input)) this.#addEntry(entry);
+    if (input.byte() === DENSE) mergeEncodedRegisters(this.#toDense(), input);
+    else this.#addEntries(readIntegerList(input));
   }
 
   finish(question: Question): Answer {
     if (question.ask !== 'distinct') return unanswerable('distinct', question);
-    return this.#registers ? Math.round(estimateCardinality(this.#registers)) : this.#sparse.size;
+    return this.#held instanceof EntrySet ? this.#held.size : Math.round(estimateCardinality(this.#held));
   }
 
-  #addBytes(bytes: Uint8Array, start: number, end: number): void {
-    const hash = murmur2(bytes, start, end, REGISTER_SEED);
-    let zeros = trailingZeros(murmur2(bytes, start, end, RANK_SEED));
-    if (zeros === 32) zeros += trailingZeros(murmur2(bytes, start, end, FURTHER_RANK_SEED));
-    if (this.#registers) raise(this.#registers, hash, zeros + 1);
-    else this.#addEntry((hash >>> 0) * RANKS + zeros + 1);
+  #addEntries(entries: Float64Array): void {
+    for (let place = 0; place < entries.length; place++) this.#addEntry(entries[place]);
   }
 
   #addEntry(entry: number): void {
-    if (this.#registers) raise(this.#registers, Math.floor(entry / RANKS), entry % RANKS);
-    else if (this.#sparse.add(entry).size > SPARSE_ENTRIES) this.#toDense();
+    const held = this.#held;
+    if (!(held instanceof EntrySet)) return raiseByEntry(held, entry);
+    held.add(entry);
+    if (held.size > SPARSE_ENTRIES) this.#toDense();
   }
 
   #toDense(): Uint8Array {
-    this.#registers ??= this.registers();
-    this.#sparse.clear();
-    return this.#registers;
+    return this.#held instanceof EntrySet ? (this.#held = this.registers()) : this.#held;
   }
 }
 
-const trailingZeros = (word: number): number => (word === 0 ? 32 : 31 - Math.clz32(word & -word));
+const raiseByEntry = (registers: Uint8Array, entry: number): void =>
+  raise(registers, registerOf(entry / RANKS), entry & (RANKS - 1));
 
-function raise(registers: Uint8Array, hash: number, rank: number): void {
-  const index = hash >>> (32 - PRECISION_BITS);
-  if (rank > registers[index]) registers[index] = rank;
+function raiseByHashes(registers: Uint8Array, count: number): void {
+  for (let place = 0; place < count; place++) raise(registers, registerOf(hashes[place]), ranks[place]);
+}
+
+const touched = new Uint8Array(REGISTERS);
+
+/** Hashes in different registers differ, so this tells cheaply that the set would overflow. */
+function fillTooManyRegisters(count: number): boolean {
+  if (count <= SPARSE_ENTRIES) return false;
+  touched.fill(0);
+  let filled = 0;
+  for (let place = 0; place < count; place++) {
+    filled += 1 - touched[registerOf(hashes[place])];
+    touched[registerOf(hashes[place])] = 1;
+  }
+  return filled > SPARSE_ENTRIES;
 }

@@ -17,6 +17,8 @@ export type StateSpec =
 interface Kind {
   /** Stored in files. */
   readonly code: number;
+  /** Its memory depends on the values it has taken. */
+  readonly grows?: true;
   /** Tells the time tree, before it does the work, where a state may pay. `variety` is about how many values differ. */
   readonly typicalBytes: (variety: number) => number;
 }
@@ -25,11 +27,11 @@ export const KINDS: Readonly<Record<StateSpec['kind'], Kind>> = {
   count: { code: 1, typicalBytes: () => 2 },
   stats: { code: 2, typicalBytes: () => 9 },
   moments: { code: 3, typicalBytes: () => 20 },
-  edges: { code: 4, typicalBytes: () => 18 },
-  histogram: { code: 5, typicalBytes: (variety) => Math.min(150, 30 + 4 * variety) },
-  distinct: { code: 6, typicalBytes: (variety) => Math.min(6000, 5 * variety) },
-  bars: { code: 7, typicalBytes: () => 50 },
-  tdigest: { code: 8, typicalBytes: () => 5000 },
+  edges: { code: 4, grows: true, typicalBytes: () => 18 },
+  histogram: { code: 5, grows: true, typicalBytes: (variety) => Math.min(150, 30 + 4 * variety) },
+  distinct: { code: 6, grows: true, typicalBytes: (variety) => Math.min(6000, 5 * variety) },
+  bars: { code: 7, grows: true, typicalBytes: () => 50 },
+  tdigest: { code: 8, grows: true, typicalBytes: () => 5000 },
 };
 
 export function createState(spec: StateSpec): State {

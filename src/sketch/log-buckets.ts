@@ -19,31 +19,17 @@ const BUCKET_OF_FRACTION = Uint8Array.from({ length: FRACTION_STEPS }, (_, fract
 const double = new Float64Array(1);
 const words = new Int32Array(double.buffer);
 
-export function bucketOf(size: number): number {
-  double[0] = size;
-  const high = words[1];
-  const exponent = high >>> 20;
-  if (exponent === 0) return bucketOf(size * 2 ** SUBNORMAL_SHIFT) - SUBNORMAL_SHIFT * BUCKETS_PER_OCTAVE;
-  return (exponent - EXPONENT_BIAS) * BUCKETS_PER_OCTAVE + BUCKET_OF_FRACTION[(high >>> 10) & (FRACTION_STEPS - 1)];
-}
-
 export const SMALLEST_NORMAL = 2 ** -1022;
 
-/** Counts values [from, to), each NaN or at least SMALLEST_NORMAL, straight from their bits. `counts[0]` is `firstBucket`. */
-export function countBuckets(
-  values: Float64Array,
-  from: number,
-  to: number,
-  counts: Float64Array,
-  firstBucket: number,
-): void {
-  const halves = new Int32Array(values.buffer, values.byteOffset, 2 * to);
-  const shift = EXPONENT_BIAS * BUCKETS_PER_OCTAVE + firstBucket;
-  for (let at = 2 * from + 1; at < halves.length; at += 2) {
-    const exponent = (halves[at] >>> 20) & 0x7ff;
-    if (exponent !== 0x7ff)
-      counts[exponent * BUCKETS_PER_OCTAVE + BUCKET_OF_FRACTION[(halves[at] >>> 10) & (FRACTION_STEPS - 1)] - shift]++;
-  }
+export const bucketOf = (size: number): number =>
+  size >= SMALLEST_NORMAL
+    ? bucketOfNormal(size)
+    : bucketOfNormal(size * 2 ** SUBNORMAL_SHIFT) - SUBNORMAL_SHIFT * BUCKETS_PER_OCTAVE;
+
+export function bucketOfNormal(size: number): number {
+  double[0] = size;
+  const high = words[1];
+  return ((high >> 20) - EXPONENT_BIAS) * BUCKETS_PER_OCTAVE + BUCKET_OF_FRACTION[(high >> 10) & (FRACTION_STEPS - 1)];
 }
 
 export const bucketStart = (bucket: number): number => inBucket(bucket, (low) => low);

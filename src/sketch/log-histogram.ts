@@ -1,16 +1,13 @@
-import { extremes, groupBy } from '../codec/arrays.js';
+import { groupBy } from '../codec/arrays.js';
 import type { ByteReader, ByteWriter } from '../codec/bytes.js';
 import { readNumberList, writeNumberList } from '../codec/numbers.js';
 import { BucketCounts } from './bucket-counts.js';
-import { bucketMiddle, bucketOf, bucketStart, countBuckets, SMALLEST_NORMAL } from './log-buckets.js';
+import { bucketMiddle, bucketOf, bucketStart, bucketOfNormal, SMALLEST_NORMAL } from './log-buckets.js';
 import { nearestRank, unanswerable } from './state.js';
 import type { Answer, Bar, Question, Samples, State } from './state.js';
 
 /** Up to this many values are kept as they are, which is exact and no larger than their buckets. */
 const EXACT_VALUES = 128;
-
-/** From here on, setting up the quicker loop for positive values pays. */
-const BULK_VALUES = 24;
 
 const EXACT = 0;
 const BUCKETED = 1;
@@ -96,20 +93,28 @@ class Buckets {
   }
 
   add(values: Float64Array, from: number, to: number): void {
-    const { min, max } = extremes(values, from, to);
-    // Adding zero turns -0 into 0, whichever of them came first.
-    this.#absorb(0, min + 0, max + 0);
-    if (to - from >= BULK_VALUES && min >= SMALLEST_NORMAL && min <= max) {
-      return this.#positive.countWithin(bucketOf(min), bucketOf(max) + 1, (counts, first) =>
-        countBuckets(values, from, to, counts, first),
-      );
-    }
+    let { counts, firstBucket } = this.#positive;
+    let min = this.#min;
+    let max = this.#max;
     for (let row = from; row < to; row++) {
       const value = values[row];
-      if (value > 0) this.#positive.increment(bucketOf(value));
-      else if (value < 0) this.#negative.increment(bucketOf(-value));
-      else if (value === 0) this.#zeros++;
+      // Adding zero turns -0 into 0, whichever of them came first.
+      if (value < min) this.#min = min = value + 0;
+      if (value > max) this.#max = max = value + 0;
+      const index = value >= SMALLEST_NORMAL ? bucketOfNormal(value) - firstBucket : -1;
+      if (index >= 0 && index < counts.length) {
+        counts[index]++;
+      } else {
+        this.#count(value);
+        ({ counts, firstBucket } = this.#positive);
+      }
     }
+  }
+
+  #count(value: number): void {
+    if (value > 0) this.#positive.increment(bucketOf(value));
+    else if (value < 0) this.#negative.increment(bucketOf(-value));
+    else if (value === 0) this.#zeros++;
   }
 
   merge(other: Buckets): void {

@@ -8,6 +8,7 @@ import type { Name } from './ast.js';
 import type { ResultCache } from './cache/result-cache.js';
 import type { Evaluation } from './expression/compiled.js';
 import type { QueryResult } from './result.js';
+import type { Scanners } from './select/scan-helpers.js';
 import { unknownName } from './suggest.js';
 
 const WATCH_MS = 50;
@@ -27,6 +28,7 @@ export interface QueryRequest {
   readonly clock: Clock;
   readonly memory: MemoryBudget;
   readonly cache: ResultCache | null;
+  readonly scanners: Scanners | null;
   readonly namespace: string;
   readonly parameters: Parameters;
   readonly timeoutMs: number;
@@ -42,6 +44,7 @@ export class QueryContext implements Evaluation {
   readonly parameters: Parameters;
   /** Null if the query is not to use it. */
   readonly cache: ResultCache | null;
+  readonly scanners: Scanners | null;
   /** Also throws if the query must stop. */
   readonly pace: Pace;
   hasReadClock = false;
@@ -63,6 +66,7 @@ export class QueryContext implements Evaluation {
     ({ shard: this.shard, namespace: this.namespace, parameters: this.parameters } = request);
     this.#request = request;
     this.cache = request.cache;
+    this.scanners = request.scanners;
     this.#nowUs = request.clock.nowUs();
     this.#startMs = request.clock.elapsedMs();
     this.pace = pacer(request.clock, () => this.checkRunning());

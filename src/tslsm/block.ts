@@ -22,10 +22,14 @@ export interface Block extends TimeBounds {
 
 const NO_VALUES = new Float64Array(LEAF_SHAPE.blockRows).fill(NaN);
 
-/** A column that a block does not store. All such share one array, but for the rows themselves, which their times stand for. */
-export function absentColumn(field: number, count: number, times: () => Float64Array): Vector {
-  return { values: field === ROWS_FIELD ? times() : NO_VALUES.subarray(0, count), heap: null };
-}
+/** For as many rows as a block has, where only their number matters. */
+export const ZEROS = new Float64Array(LEAF_SHAPE.blockRows);
+
+/** A column that a block does not store. No row has a value in it, unless it stands for the rows themselves. */
+export const absentColumn = (field: number, count: number): Vector => ({
+  values: (field === ROWS_FIELD ? ZEROS : NO_VALUES).subarray(0, count),
+  heap: null,
+});
 
 function runsOf(seriesByRow: Uint32Array): Runs {
   const series: number[] = [];
@@ -66,7 +70,7 @@ export class MemoryBlock implements Block {
     if (!vector) {
       const column = this.#rows.columns.find((candidate) => candidate.field === field);
       const count = rowCount(this.#rows);
-      vector = column ? spreadColumn(column, count) : absentColumn(field, count, () => this.times());
+      vector = column ? spreadColumn(column, count) : absentColumn(field, count);
       this.#vectors.set(field, vector);
     }
     return vector;

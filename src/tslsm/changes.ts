@@ -10,7 +10,7 @@ import type { TableSchema } from '../model/schema.js';
 import { rangesOf, type TimeRanges } from '../model/time-ranges.js';
 import { ALL_TIME, SECOND, ceilTo, floorTo, overlaps, type TimeRange } from '../model/time.js';
 import type { ColumnIndex } from './level-index.js';
-import { LevelReader, freshBuffers } from './level-reader.js';
+import { LevelReader } from './level-reader.js';
 import type { PageContents } from './memtable.js';
 import { mergeSorted } from './merge.js';
 import type { HeldSection, ScanSource } from './scan-request.js';
@@ -75,7 +75,7 @@ async function* changesOfSection(
 ): AsyncGenerator<Changes, void> {
   const index = (await file.directory(section.index)).changes();
   const { maxima } = index.column(VERSION_COLUMN) as ColumnIndex;
-  const reader = new LevelReader(file, index, [VERSION_COLUMN], false, freshBuffers);
+  const reader = new LevelReader(file, index, [VERSION_COLUMN]);
   for (const number of index.findBlocks(THE_SERIES, ranges)) {
     if (maxima[number] <= since) continue;
     const block = await reader.read(number);

@@ -2,14 +2,17 @@ import { ByteReader } from '../codec/bytes.js';
 import type { StateSpec } from '../sketch/kinds.js';
 import { mergeSlot } from '../sketch/slot.js';
 import type { Samples, State } from '../sketch/state.js';
-import type { Block } from './block.js';
+import { ZEROS, type Block } from './block.js';
 import type { FieldState } from './format.js';
 
 /** Gives rows [from, to) of a block, all of one series, to a state. */
 export type Feed = (state: State, from: number, to: number) => void;
 
-export const leafFeed = (block: Block, { field, spec }: FieldState): Feed =>
-  samplesFeed({ ...block.column(field), times: block.times() }, spec, block.isFolded);
+/** Times are decoded only for the one state that looks at them. */
+export function leafFeed(block: Block, { field, spec }: FieldState): Feed {
+  const { values, heap } = block.column(field);
+  return samplesFeed({ values, heap, times: spec.kind === 'edges' ? block.times() : ZEROS }, spec, block.isFolded);
+}
 
 /** Makes raw and folded leaves look alike to whatever summarizes them. */
 export function samplesFeed(

@@ -13,8 +13,9 @@ export class ColumnIndex {
   /** Empty for strings and states. */
   readonly minima: Float64Array;
   readonly maxima: Float64Array;
-  readonly extents: Extent[] = [];
-  /** Within the extent. */
+  /** By stripe. */
+  readonly extents = new Map<number, Extent>();
+  /** Within its stripe's extent. */
   readonly starts: number[] = [];
   readonly #blocks: Float64Array;
 
@@ -25,11 +26,9 @@ export class ColumnIndex {
     this.minima = readNumberList(input);
     this.maxima = readNumberList(input);
     let extent = { offset: 0, length: 0 };
-    let extentCount = 0;
     this.#blocks.forEach((block, chunk) => {
-      const opensStripe = chunk === 0 || stripes[block] !== stripes[this.#blocks[chunk - 1]];
-      if (opensStripe) extent = { offset: offsets[extentCount++], length: 0 };
-      this.extents.push(extent);
+      if (!this.extents.has(stripes[block]))
+        this.extents.set(stripes[block], (extent = { offset: offsets[this.extents.size], length: 0 }));
       this.starts.push(extent.length);
       extent.length += this.lengths[chunk];
     });
@@ -49,8 +48,8 @@ export class LevelIndex {
   readonly minTimes: Float64Array;
   readonly maxTimes: Float64Array;
   readonly stripes: Float64Array;
-  readonly #firstSeries: Float64Array;
-  readonly #lastSeries: Float64Array;
+  readonly firstSeries: Float64Array;
+  readonly lastSeries: Float64Array;
   /** Still encoded, until first used. */
   readonly #columns = new Map<number, ColumnIndex | Uint8Array>();
   /** Series ids are dense, so they are looked up by address: each bucket of ids knows its first block. */
@@ -58,8 +57,8 @@ export class LevelIndex {
   readonly #bucketWidth: number;
 
   constructor(input: ByteReader) {
-    this.#firstSeries = readIntegerList(input);
-    this.#lastSeries = readIntegerList(input);
+    this.firstSeries = readIntegerList(input);
+    this.lastSeries = readIntegerList(input);
     this.rows = readIntegerList(input);
     this.minTimes = readIntegerList(input);
     this.maxTimes = readIntegerList(input);
@@ -67,10 +66,10 @@ export class LevelIndex {
     for (let left = input.varint(); left > 0; left--) this.#columns.set(input.signed(), input.blob());
 
     const blocks = this.rows.length;
-    this.#bucketWidth = Math.ceil((this.#lastSeries[blocks - 1] - this.#firstSeries[0] + 1) / blocks);
+    this.#bucketWidth = Math.ceil((this.lastSeries[blocks - 1] - this.firstSeries[0] + 1) / blocks);
     this.#buckets = new Uint32Array(blocks + 1);
     for (let bucket = 0, block = 0; bucket <= blocks; bucket++) {
-      while (block < blocks && this.#lastSeries[block] < this.#firstSeries[0] + bucket * this.#bucketWidth) block++;
+      while (block < blocks && this.lastSeries[block] < this.firstSeries[0] + bucket * this.#bucketWidth) block++;
       this.#buckets[bucket] = block;
     }
   }
@@ -93,8 +92,8 @@ export class LevelIndex {
     for (let place = 0, block = 0; place < selection.length;) {
       block = Math.max(block, this.#firstBlockOf(selection[place]));
       if (block === this.rows.length) break;
-      if (selection[place] < this.#firstSeries[block]) {
-        place = lowerBound(selection, this.#firstSeries[block], place);
+      if (selection[place] < this.firstSeries[block]) {
+        place = lowerBound(selection, this.firstSeries[block], place);
         continue;
       }
       if (touches(this.boundsOf(block), ranges)) found.push(block);
@@ -105,8 +104,8 @@ export class LevelIndex {
 
   /** The first block whose last series is at least this one. */
   #firstBlockOf(series: number): number {
-    const bucket = Math.max(0, Math.floor((series - this.#firstSeries[0]) / this.#bucketWidth));
+    const bucket = Math.max(0, Math.floor((series - this.firstSeries[0]) / this.#bucketWidth));
     if (bucket >= this.rows.length) return this.rows.length;
-    return lowerBound(this.#lastSeries, series, this.#buckets[bucket], this.#buckets[bucket + 1]);
+    return lowerBound(this.lastSeries, series, this.#buckets[bucket], this.#buckets[bucket + 1]);
   }
 }

@@ -1,25 +1,14 @@
-import { ByteReader } from '../codec/bytes.js';
-import type { Vector } from '../codec/cells.js';
-import { decodeChunk } from '../codec/chunk.js';
-import { decodeIntegers, readIntegerList } from '../codec/integers.js';
-import { absentColumn, type Block } from './block.js';
-import { KEYS_COLUMN, type Extent } from './format.js';
+import type { Block } from './block.js';
+import { KEYS_COLUMN } from './format.js';
 import type { LevelIndex } from './level-index.js';
+import { freshBuffers, StoredBlock, type Buffers, type Chunks, type Stripe } from './stored-block.js';
 import type { TableFile } from './table-file.js';
 
-/** Gives the array that a column of a block is decoded into. */
-export type Buffers = (column: number, length: number) => Float64Array;
-
-export const freshBuffers: Buffers = (_, length) => new Float64Array(length);
-
-/** One array a column, so a block's values last only until the next block is read. */
-export function reusedBuffers(): Buffers {
-  const buffers = new Map<number, Float64Array>();
-  return (column, length) => {
-    let buffer = buffers.get(column);
-    if (!buffer || buffer.length < length) buffers.set(column, (buffer = new Float64Array(length)));
-    return buffer.subarray(0, length);
-  };
+export interface ReadOptions {
+  readonly isFolded?: boolean;
+  readonly buffers?: Buffers;
+  /** Whether decoded columns are looked for in the cache, and put there. */
+  readonly keeps?: boolean;
 }
 
 /** Reads some fields of a level, block by block, holding the extents of one stripe. */
@@ -27,55 +16,37 @@ export class LevelReader {
   readonly #file: TableFile;
   readonly #index: LevelIndex;
   readonly #columns: readonly number[];
-  readonly #isFolded: boolean;
-  readonly #buffers: Buffers;
-  #stripe = -1;
-  #extents = new Map<Extent, Uint8Array>();
+  readonly #options: ReadOptions;
+  #stripeNumber = -1;
+  #stripe: Stripe | undefined;
 
-  constructor(file: TableFile, index: LevelIndex, fields: Iterable<number>, isFolded: boolean, buffers: Buffers) {
+  constructor(file: TableFile, index: LevelIndex, fields: Iterable<number>, options: ReadOptions = {}) {
     this.#file = file;
     this.#index = index;
-    this.#columns = [KEYS_COLUMN, ...fields];
-    this.#isFolded = isFolded;
-    this.#buffers = buffers;
+    this.#columns = [...new Set([KEYS_COLUMN, ...fields])];
+    this.#options = options;
   }
 
-  async read(block: number): Promise<Block> {
-    const index = this.#index;
-    if (index.stripes[block] !== this.#stripe) this.#extents = new Map();
-    this.#stripe = index.stripes[block];
-    const extents = this.#extents;
-    const missing = this.#columns
-      .flatMap((id) => index.column(id)?.extents[index.column(id)?.chunkOf(block) ?? -1] ?? [])
-      .filter((extent) => !extents.has(extent));
-    if (missing.length > 0) (await this.#file.read(missing)).forEach((bytes, i) => extents.set(missing[i], bytes));
+  /** Gives a promise only if it must move to another stripe. */
+  read(block: number): Block | Promise<Block> {
+    const stripeNumber = this.#index.stripes[block];
+    if (this.#stripe && stripeNumber === this.#stripeNumber) return new StoredBlock(this.#stripe, block);
+    return this.#load(stripeNumber).then((stripe) => new StoredBlock(stripe, block));
+  }
 
-    const chunkOf = (id: number): ByteReader | null => {
-      const column = index.column(id);
-      const chunk = column?.chunkOf(block) ?? -1;
-      if (!column || chunk < 0) return null;
-      return new ByteReader(extents.get(column.extents[chunk]) as Uint8Array, column.starts[chunk]);
-    };
-    const bufferOf = (id: number): Float64Array => this.#buffers(id, index.rows[block]);
-    const keys = chunkOf(KEYS_COLUMN) as ByteReader;
-    const runs = { series: readIntegerList(keys), ends: readIntegerList(keys) };
-    const vectors = new Map<number, Vector>();
-    let decodedTimes: Float64Array | undefined;
-    const times = (): Float64Array => (decodedTimes ??= decodeIntegers(keys, bufferOf(KEYS_COLUMN)));
-    const decode = (field: number): Vector => {
-      const chunk = chunkOf(field);
-      return chunk ? decodeChunk(chunk, bufferOf(field)) : absentColumn(field, index.rows[block], times);
-    };
-    return {
-      minTime: index.minTimes[block],
-      maxTime: index.maxTimes[block],
-      isFolded: this.#isFolded,
-      runs,
-      times,
-      column(field) {
-        if (!vectors.has(field)) vectors.set(field, decode(field));
-        return vectors.get(field) as Vector;
-      },
-    };
+  async #load(number: number): Promise<Stripe> {
+    const { isFolded = false, buffers = freshBuffers, keeps = false } = this.#options;
+    const present = this.#columns.flatMap((id) => {
+      const column = this.#index.column(id);
+      const extent = column?.extents.get(number);
+      return column && extent ? { id, column, extent } : [];
+    });
+    const contents = await this.#file.read(present.map(({ extent }) => extent));
+    const columns = new Map<number, Chunks>();
+    present.forEach(({ id, column, extent }, place) =>
+      columns.set(id, { column, bytes: contents[place], kept: keeps ? this.#file.decodedChunks(extent) : null }),
+    );
+    this.#stripeNumber = number;
+    return (this.#stripe = { index: this.#index, columns, isFolded, buffers });
   }
 }

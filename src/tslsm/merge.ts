@@ -1,7 +1,7 @@
 import { lowerBound, sumOf } from '../codec/arrays.js';
 import { sortRows } from '../model/rows-sort.js';
 import { heapBytes, packColumn, rowCount, sliceRows, type Rows } from '../model/rows.js';
-import { freshBuffers, LevelReader } from './level-reader.js';
+import { LevelReader } from './level-reader.js';
 import type { HeldSection } from './scan-request.js';
 
 /** Several blocks' worth, which spreads the cost of each step and still sorts within the processor's cache. */
@@ -19,7 +19,7 @@ export async function* readSection(
 ): AsyncGenerator<Rows, void> {
   const index = (await file.directory(section.index)).leaves();
   const fields = columns.filter((id) => index.column(id));
-  const reader = new LevelReader(file, index, fields, false, freshBuffers);
+  const reader = new LevelReader(file, index, fields);
   for (let number = firstBlock; number < index.rows.length; number++) {
     const block = await reader.read(number);
     const { series, ends } = block.runs;

@@ -1,4 +1,5 @@
 /** What a query asks of a scan, and how it is handed the rows. */
+import type { TableSchema } from '../model/schema.js';
 import { clipRanges, type TimeRanges } from '../model/time-ranges.js';
 import type { TimeBounds, TimeRange } from '../model/time.js';
 import type { Selection } from '../series/selection.js';
@@ -33,6 +34,22 @@ export interface BlockFinder {
   inPage(page: Page): Promise<number[]>;
 }
 
+/** Some blocks of a section's leaves, ascending, and what is wanted of them. */
+export interface LeafPart extends HeldSection {
+  readonly blocks: readonly number[];
+  /** Just the series that those blocks may hold. */
+  readonly selection: Selection;
+  readonly ranges: TimeRanges;
+}
+
+/** Other threads, which can read leaves in the scan's stead. */
+export interface Helpers {
+  /** Whether one is free, and these blocks are enough to be worth dividing. */
+  wants(blockCount: number): boolean;
+  /** `takeIn` adds what the helper found to the scan's result. It may have stopped before the last blocks. */
+  read(part: LeafPart): Promise<{ readonly blocksLeft: readonly number[]; takeIn(): Promise<void> }>;
+}
+
 export interface ScanRequest {
   readonly selection: Selection;
   readonly ranges: TimeRanges;
@@ -45,6 +62,7 @@ export interface ScanRequest {
   readonly bounds: readonly FieldBounds[];
   /** Absent if stored states cannot answer. */
   readonly tree?: TreeUse;
+  readonly helpers?: Helpers;
   /** How many of a block's rows may be visited between two calls of `pace`. */
   readonly rowsPerStep: (block: Block) => number;
   /** Throws to end the scan; returns a promise to make it wait. */
@@ -58,6 +76,7 @@ export interface HeldSection {
 }
 
 export interface ScanSource {
+  readonly table: TableSchema;
   readonly isFolded: boolean;
   readonly pages: readonly Page[];
   readonly sections: readonly HeldSection[];

@@ -1,63 +1,76 @@
+import { sumOf } from '../codec/arrays.js';
 import { ByteReader } from '../codec/bytes.js';
 import { cellStart } from '../codec/cells.js';
 import { splitAtSteps, touchedBy, touches, type TimeRanges } from '../model/time-ranges.js';
 import { splitSelection, type Selection } from '../series/selection.js';
 import type { Directory } from './directory.js';
+import { divideBlocks } from './divide-blocks.js';
 import { TREE_STEPS } from './format.js';
 import type { LevelIndex } from './level-index.js';
-import type { LevelReader } from './level-reader.js';
+import { LevelReader } from './level-reader.js';
 import {
   stillWanted,
   visitingOrder,
   type FieldBounds,
+  type HeldSection,
   type ScanRequest,
+  type ScanSource,
   type ScanStats,
   type TreeUse,
 } from './scan-request.js';
-import type { Section } from './section.js';
+import type { Buffers } from './stored-block.js';
 import { visitBlock } from './visit-block.js';
 
+/** What the sections of one scan have in common. */
+export interface Scan {
+  readonly source: ScanSource;
+  readonly request: ScanRequest;
+  readonly stats: ScanStats;
+  readonly buffers: Buffers;
+  /** Of all the sections that it touches. */
+  readonly rows: number;
+}
+
 /** Reads one section: from its time trees as far as they go, and then from its leaves. */
-export class SectionScan {
-  readonly #section: Section;
+export async function scanSection(held: HeldSection, scan: Scan): Promise<void> {
+  const { section, file } = held;
+  scan.stats.files.add(file.id);
+  const directory = await file.directory(section.index);
+  const found = await scan.request.finder?.inSection((offset, length) =>
+    file.readIndex(directory.tokenIndex, offset, length),
+  );
+  if (found?.length !== 0) await new SectionScan(held, directory, scan, found && new Set(found)).run();
+}
+
+class SectionScan {
+  readonly #held: HeldSection;
   readonly #directory: Directory;
-  readonly #open: (index: LevelIndex, fields: readonly number[]) => LevelReader;
-  readonly #request: ScanRequest;
-  readonly #stats: ScanStats;
+  readonly #scan: Scan;
   readonly #found: ReadonlySet<number> | undefined;
   readonly #grain: number;
 
-  constructor(
-    section: Section,
-    directory: Directory,
-    open: (index: LevelIndex, fields: readonly number[]) => LevelReader,
-    request: ScanRequest,
-    stats: ScanStats,
-    found: ReadonlySet<number> | undefined,
-  ) {
-    this.#found = found;
-    this.#section = section;
+  constructor(held: HeldSection, directory: Directory, scan: Scan, found: ReadonlySet<number> | undefined) {
+    this.#held = held;
     this.#directory = directory;
-    this.#open = open;
-    this.#request = request;
-    this.#stats = stats;
-    this.#grain = request.tree?.grain(section) ?? NaN;
+    this.#scan = scan;
+    this.#found = found;
+    this.#grain = scan.request.tree?.grain(held.section) ?? NaN;
   }
 
   run(): Promise<void> {
-    const { minTime, maxTime } = this.#section;
+    const { minTime, maxTime } = this.#held.section;
     // A bound that cuts nothing off is no edge, and must not rule out the nodes that reach beyond it.
-    const ranges = touchedBy(this.#section, this.#request.ranges).map(({ from, to }) => ({
+    const ranges = touchedBy(this.#held.section, this.#scan.request.ranges).map(({ from, to }) => ({
       from: from <= minTime ? -Infinity : from,
       to: to > maxTime ? Infinity : to,
     }));
-    return this.#descend(this.#request.selection, ranges, TREE_STEPS.length - 1);
+    return this.#descend(this.#scan.request.selection, ranges, TREE_STEPS.length - 1);
   }
 
   /** Takes from the nodes at `depth` what they can give, and leaves the edges and other series to finer ones. */
   async #descend(selection: Selection, ranges: TimeRanges, depth: number): Promise<void> {
-    const { tree } = this.#request;
-    if (selection.length === 0 || !touches(this.#section, ranges)) return;
+    const { tree } = this.#scan.request;
+    if (selection.length === 0 || !touches(this.#held.section, ranges)) return;
     if (!tree || depth < 0) return this.#readLeaves(selection, ranges);
 
     const step = TREE_STEPS[depth];
@@ -80,14 +93,15 @@ export class SectionScan {
     ranges: TimeRanges,
   ): Promise<void> {
     const { field } = tree.states[state];
-    const reader = this.#open(index, [field]);
-    for (const number of index.findBlocks(selection, ranges)) {
+    const blocks = index.findBlocks(selection, ranges);
+    const { reader } = this.#open(index, [field], blocks);
+    for (const number of blocks) {
       const block = await reader.read(number);
-      await visitBlock(block, selection, ranges, this.#request, () => {
+      await visitBlock(block, selection, ranges, this.#scan.request, () => {
         const { values, heap } = block.column(field);
         const nodes = new ByteReader(heap as Uint8Array);
         return tree.visitNodes(state, block.times(), (target, from, to) => {
-          this.#stats.nodesRead += to - from;
+          this.#scan.stats.nodesRead += to - from;
           for (let node = from; node < to; node++) {
             nodes.position = cellStart(values[node]);
             target.mergeEncoded(nodes);
@@ -98,24 +112,41 @@ export class SectionScan {
   }
 
   async #readLeaves(selection: Selection, ranges: TimeRanges): Promise<void> {
-    const request = this.#request;
+    const { request, stats } = this.#scan;
     const index = this.#directory.leaves();
-    const reader = this.#open(index, request.fields);
-    const blocks = index.findBlocks(selection, ranges).filter((number) => this.#found?.has(number) ?? true);
+    const found = index.findBlocks(selection, ranges).filter((number) => this.#found?.has(number) ?? true);
+    const blocks = found.filter((number) => request.bounds.every((bounds) => mayHold(index, number, bounds)));
+    stats.blocksSkipped += found.length - blocks.length;
     if (request.startsFrom) blocks.sort((a, b) => visitingOrder(index.boundsOf(a), index.boundsOf(b), request));
-    for (const number of blocks) {
+    const { reader, isLarge } = this.#open(index, request.fields, blocks);
+    async function readBlock(number: number): Promise<void> {
       const wanted = stillWanted(ranges, request);
-      if (
-        !touches(index.boundsOf(number), wanted) ||
-        !request.bounds.every((fieldBounds) => mayHold(index, number, fieldBounds))
-      ) {
-        this.#stats.blocksSkipped++;
-        continue;
-      }
-      this.#stats.blocksRead++;
+      if (wanted !== ranges && !touches(index.boundsOf(number), wanted)) return void stats.blocksSkipped++;
+      stats.blocksRead++;
       const block = await reader.read(number);
       await visitBlock(block, selection, wanted, request, () => request.visitLeaves(block));
     }
+    if (isLarge && request.helpers)
+      return divideBlocks({ ...this.#held, blocks, selection, ranges }, index, request.helpers, readBlock);
+    for (const number of blocks) await readBlock(number);
+  }
+
+  /**
+   * A scan is large if the cache could not hold it decoded, taking this section for typical. A log's text is never kept:
+   * it is ten times its stored size, and each search wants other batches.
+   */
+  #open(
+    index: LevelIndex,
+    fields: readonly number[],
+    blocks: readonly number[],
+  ): { reader: LevelReader; isLarge: boolean } {
+    const { source, buffers, rows } = this.#scan;
+    const { section, file } = this.#held;
+    const share = sumOf(blocks, (number) => index.rows[number]) / section.rows;
+    const columns = 1 + fields.filter((field) => index.column(field)).length;
+    const isLarge = !file.canKeep(share * rows * columns * Float64Array.BYTES_PER_ELEMENT);
+    const keeps = !isLarge && source.table.kind !== 'log';
+    return { reader: new LevelReader(file, index, fields, { isFolded: source.isFolded, buffers, keeps }), isLarge };
   }
 }
 

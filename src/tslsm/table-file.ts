@@ -4,6 +4,7 @@ import type { Folder } from '../io/folder.js';
 import { corruptFile } from '../model/errors.js';
 import { TRAILER_BYTES, unseal } from '../model/sealed-file.js';
 import type { BlockCache } from './block-cache.js';
+import { DecodedChunks } from './decoded-chunks.js';
 import { Directory } from './directory.js';
 import { CHECKSUM_BYTES, extentChecksum, INDEX_EXTENT_BYTES, tableFileName, type Extent } from './format.js';
 
@@ -25,14 +26,14 @@ const endOf = (extent: Extent): number => extent.offset + extent.length + CHECKS
 /** Reads a table file by ranges. Nothing is returned or cached before its checksum has matched. */
 export class TableFile {
   readonly id: number;
-  readonly #sizeBytes: number;
+  readonly sizeBytes: number;
   readonly #folder: Folder;
   readonly #cache: BlockCache;
   #directories: Extent[] | undefined;
 
   constructor(id: number, sizeBytes: number, folder: Folder, cache: BlockCache) {
     this.id = id;
-    this.#sizeBytes = sizeBytes;
+    this.sizeBytes = sizeBytes;
     this.#folder = folder;
     this.#cache = cache;
   }
@@ -56,6 +57,16 @@ export class TableFile {
       await this.#load(missing, (extent, bytes) => loaded.set(extent, this.#remember(extent, bytes)));
     }
     return extents.map((extent, index) => cached[index] ?? (loaded.get(extent) as Uint8Array));
+  }
+
+  /** Where to find and keep an extent's decoded chunks; null if they are not to be kept yet. */
+  decodedChunks(extent: Extent): DecodedChunks | null {
+    return DecodedChunks.of(this.#cache, this.#keyOf(extent));
+  }
+
+  /** Whether a scan that decodes this much can expect to find it in the cache next time. */
+  canKeep(decodedBytes: number): boolean {
+    return decodedBytes <= this.#cache.scanCapacityBytes;
   }
 
   /** A range of a token index, cut short at its end. */
@@ -112,10 +123,10 @@ export class TableFile {
   }
 
   async #readFooter(): Promise<Footer> {
-    const readTail = (length: number): Promise<Uint8Array> => this.#readRange(this.#sizeBytes - length, length);
-    const tail = await readTail(Math.min(FOOTER_GUESS_BYTES, this.#sizeBytes));
+    const readTail = (length: number): Promise<Uint8Array> => this.#readRange(this.sizeBytes - length, length);
+    const tail = await readTail(Math.min(FOOTER_GUESS_BYTES, this.sizeBytes));
     const length = viewOf(tail).getUint32(tail.length - TRAILER_BYTES, true) + TRAILER_BYTES;
-    if (length > this.#sizeBytes) throw corruptFile(this.#path, 'its footer is longer than the file');
+    if (length > this.sizeBytes) throw corruptFile(this.#path, 'its footer is longer than the file');
     const sealed = length <= tail.length ? tail.subarray(-length) : await readTail(length);
     const input = new ByteReader(unseal('VRVT', sealed, this.#path));
     if (input.varint() !== this.id) throw corruptFile(this.#path, 'it was written under another name');

@@ -9,7 +9,7 @@ export async function visitBlock(
   block: Block,
   selection: Selection,
   ranges: TimeRanges,
-  request: ScanRequest,
+  request: Pick<ScanRequest, 'rowsPerStep' | 'pace'>,
   makeVisitor: () => RunVisitor,
 ): Promise<void> {
   const { series, ends } = block.runs;

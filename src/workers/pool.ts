@@ -13,6 +13,11 @@ export class WorkerPool {
     this.#size = size;
   }
 
+  /** Whether a task would start without waiting for another to end. */
+  get isFree(): boolean {
+    return this.#idle.length > 0 || this.#workers.size < this.#size;
+  }
+
   async run<T>(task: Task): Promise<T> {
     const worker = this.#idle.pop() ?? (await this.#nextWorker());
     worker.ref();

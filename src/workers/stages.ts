@@ -4,6 +4,7 @@ import { decode, type Decoded, type DecodeTask } from '../formats/decode.js';
 import type { Folder } from '../io/folder.js';
 import { segmentIndexer } from '../logs/segment-indexer.js';
 import { unpack } from '../model/packing.js';
+import type { Scanners } from '../tql/select/scan-helpers.js';
 import { inputRows, runWriteJob, type JobRunner, type WriteJob } from '../tslsm/write-job.js';
 import { WorkerPool } from './pool.js';
 import { SharedBuffers } from './shared-buffers.js';
@@ -11,6 +12,8 @@ import { SharedBuffers } from './shared-buffers.js';
 /** Below these, the work takes less time than handing it over does, let alone starting a thread. */
 const MIN_WORKER_BODY_BYTES = 32 * 1024;
 const MIN_WORKER_ROWS = 2000;
+const MIN_DIVIDED_BLOCKS = 32;
+const SCAN_TASK_BYTES = 16 * 1024 * 1024;
 
 export interface Decoding {
   readonly result: Promise<Decoded>;
@@ -23,6 +26,7 @@ export interface Stages {
   /** Is done with the body when it returns. */
   readonly decode: (body: Pieces, task: Omit<DecodeTask, 'body'>) => Decoding;
   readonly runJob: JobRunner;
+  readonly scanners: Scanners | null;
   close(): Promise<void>;
 }
 
@@ -33,14 +37,17 @@ export function inlineStages(folder: Folder): Stages {
       release() {},
     }),
     runJob: (job) => runWriteJob(job, folder, segmentIndexer),
+    scanners: null,
     close: () => Promise.resolve(),
   };
 }
 
-export function threadedStages(folder: Folder, path: string, decoders: number): Stages {
+export function threadedStages(folder: Folder, path: string, workers: number): Stages {
   const inline = inlineStages(folder);
   const buffers = new SharedBuffers();
-  const decoding = new WorkerPool(decoders);
+  const decoding = new WorkerPool(workers);
+  // Apart from the decoders, so that no write waits for a query.
+  const scanning = new WorkerPool(workers);
   // One flush and one compaction may run at once, so a long compaction never keeps a full memtable waiting.
   const writing = new WorkerPool(2);
   return {
@@ -56,7 +63,15 @@ export function threadedStages(folder: Folder, path: string, decoders: number): 
     },
     runJob: (job) =>
       rowsOf(job) < MIN_WORKER_ROWS ? inline.runJob(job) : writing.run({ kind: 'write', job, folder: path }),
-    close: async () => void (await Promise.all([decoding.close(), writing.close()])),
+    scanners: {
+      get isFree() {
+        return scanning.isFree;
+      },
+      leastBlocks: MIN_DIVIDED_BLOCKS,
+      limitBytes: SCAN_TASK_BYTES,
+      run: (scan) => scanning.run({ kind: 'scan', scan, folder: path }),
+    },
+    close: async () => void (await Promise.all([decoding, scanning, writing].map((pool) => pool.close()))),
   };
 }
 

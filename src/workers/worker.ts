@@ -1,27 +1,38 @@
 /** The entry of every worker thread. It is given one task at a time. */
 import { parentPort, type MessagePort } from 'node:worker_threads';
 import { joinBytes } from '../codec/bytes.js';
-import { decode } from '../formats/decode.js';
 import { DiskFolder } from '../io/disk-folder.js';
-import { segmentIndexer } from '../logs/segment-indexer.js';
 import { asVarveError } from '../model/errors.js';
 import { pack } from '../model/packing.js';
-import { runWriteJob } from '../tslsm/write-job.js';
 import { putThreadInBackground } from './priority.js';
 import type { Reply, Task } from './tasks.js';
 
 const port = parentPort as MessagePort;
 
-async function perform(task: Task): Promise<void> {
-  // The batch goes back in the buffer that the body came in.
-  if (task.kind === 'decode')
-    return port.postMessage({ result: joinBytes(pack(decode(task)), task.body.buffer) } satisfies Reply);
+/** A thread only ever gets one kind of task, and loads only the code for that. */
+async function perform(task: Task): Promise<unknown> {
+  if (task.kind === 'decode') {
+    const { decode } = await import('../formats/decode.js');
+    // The batch goes back in the buffer that the body came in.
+    return joinBytes(pack(decode(task)), task.body.buffer);
+  }
   putThreadInBackground();
   const folder = new DiskFolder(task.folder);
-  const result = await runWriteJob(task.job, folder, segmentIndexer).finally(() => folder.close());
-  port.postMessage({ result } satisfies Reply);
+  try {
+    if (task.kind === 'scan') return await (await import('../tql/select/scan-task.js')).runScanTask(task.scan, folder);
+    const [{ runWriteJob }, { segmentIndexer }] = await Promise.all([
+      import('../tslsm/write-job.js'),
+      import('../logs/segment-indexer.js'),
+    ]);
+    return await runWriteJob(task.job, folder, segmentIndexer);
+  } finally {
+    await folder.close();
+  }
 }
 
 port.on('message', (task: Task) => {
-  perform(task).catch((error: unknown) => port.postMessage({ error: asVarveError(error).toJSON() } satisfies Reply));
+  perform(task).then(
+    (result) => port.postMessage({ result } satisfies Reply),
+    (error: unknown) => port.postMessage({ error: asVarveError(error).toJSON() } satisfies Reply),
+  );
 });

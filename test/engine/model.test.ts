@@ -21,7 +21,17 @@ import { SimDisk } from '../support/sim-folder.js';
 import { openSim, settle } from '../support/sim.js';
 
 const TABLES = ['raw', 'folded'];
-const reached = { runs: 0, nodes: 0, lateFiles: 0, duplicates: 0, cachedWindows: 0, changes: 0, unready: 0 };
+const reached = {
+  runs: 0,
+  nodes: 0,
+  lateFiles: 0,
+  duplicates: 0,
+  cachedWindows: 0,
+  changes: 0,
+  unready: 0,
+  helped: 0,
+  handedBack: 0,
+};
 const viewsUsed = new Set();
 
 /** A source's whole stream: mostly in order, with stragglers, ties, wrong clocks and bursts dense enough for trees. */
@@ -50,6 +60,10 @@ async function simulate(seed) {
     partitionBytes: random.pick([8000, 100_000, 100_000_000]),
     cacheBytes: random.pick([0, 30_000, 10_000_000]),
     resultCacheBytes: random.pick([20_000, 10_000_000, 10_000_000]),
+    scanners: {
+      limitBytes: random.pick([0, 10_000_000]),
+      onRun: ({ blocks }, { blocksRead }) => reached[blocksRead < blocks.length ? 'handedBack' : 'helped']++,
+    },
   });
   let db = await openSim(disk, settings());
   for (const statement of SCHEMA) await db.query(statement);
@@ -175,6 +189,17 @@ async function simulate(seed) {
   expect(await approximate('with no index')).toEqual(before);
   expect(await db.rows('changes from raw since 3')).toEqual(feed);
   for (let round = 0; round < 15; round++) for (const table of TABLES) await check(table);
+  for (const { name, table, select, where = [] } of VIEWS) {
+    if (viewsUsed.has(name)) continue;
+    // Chance has left this one out, so it gets its turn.
+    for (const view of VIEWS.filter((one) => select.includes(`from ${one.name} `) || one.name === name))
+      await db.query(`create view if not exists ${view.name} as ${view.select}`);
+    for (let tries = 0; tries < 2000 && !viewsUsed.has(name); tries++) {
+      const query = randomQuery(random, table, where);
+      if ((await db.rows(`explain ${query.tql}`)).some(([step, used]) => step === 'view' && used.startsWith(name)))
+        await check(table, query);
+    }
+  }
   expect(db.warnings).toEqual([]);
   await db.close();
   await settle();

@@ -144,6 +144,52 @@ test('what is written and never read takes a quarter of the cache, and pushes ou
   expect(['used', '49', '50', '99'].map((key) => cache.get(key))).toEqual([1, undefined, 50, 99]);
 });
 
+test('decoded columns take only the room that extents leave', () => {
+  const cache = new BlockCache(10_000);
+  for (let key = 0; key < 8; key++) cache.setDecoded(`${key}`, key, 800);
+  cache.getDecoded('0');
+  for (let key = 0; key < 7; key++) cache.set(`${key}`, key, 800);
+  expect(cache.sizeBytes).toBeLessThanOrEqual(10_000);
+  expect(['0', '1', '6'].map((key) => cache.get(key))).toEqual([0, 1, 6]);
+  expect(['0', '1'].map((key) => cache.getDecoded(key))).toEqual([0, undefined]);
+});
+
+test('a comparison by column is exact at its bound, in memory, in a file and from the cache', async () => {
+  const values = [
+    -1,
+    -Number.MIN_VALUE,
+    -0,
+    0,
+    Number.MIN_VALUE,
+    1 - Number.EPSILON / 2,
+    1,
+    1 + Number.EPSILON,
+    Number.MAX_VALUE,
+  ];
+  const tests = {
+    '<': (a, b) => a < b,
+    '<=': (a, b) => a <= b,
+    '=': (a, b) => a === b,
+    '>=': (a, b) => a >= b,
+    '>': (a, b) => a > b,
+  };
+  const db = await openSim();
+  await db.write('m', [...values.map((v, time) => ({ time, v })), { time: 20, other: 1 }]);
+  for (const step of ['show version', 'flush']) {
+    await db.query(step);
+    for (const [operator, passes] of Object.entries(tests)) {
+      for (const bound of values) {
+        const { rows } = await db.query(
+          `select count(*) from m where v ${operator} $bound`,
+          { bound },
+          { cache: false },
+        );
+        expect(rows, `${operator} ${bound}`).toEqual([[values.filter((v) => passes(v, bound)).length]]);
+      }
+    }
+  }
+});
+
 test('the cache keeps within its budget, and keeps what is used', () => {
   const cache = new BlockCache(10_000);
   for (let key = 0; key < 100; key++) {

@@ -147,7 +147,7 @@ test('a key that is too long stops its view, and the folder still opens', async 
 test('a query that waits for a view still ends in its time', async () => {
   const db = await openSim();
   await db.ingest(events(1));
-  await db.query('create view v as select v from m where v > 1 window by 1m');
+  await db.query('create view v as select v from m where v * 2 > 2 window by 1m');
   await db.ingest(events(50_000));
   let resume;
   const paused = new Promise((resolve) => (resume = resolve));

@@ -300,3 +300,17 @@ test('after kill -9 in mid-ingest, resending from any point leaves each record t
     expect(await Promise.all(senders)).toEqual(['cut off', 'cut off']);
   }
 });
+
+test('a scan too large for the cache is divided among threads, and counts each row once', async () => {
+  const server = await configured({ cacheBytes: 100_000 });
+  const lines = Array.from({ length: 400_000 }, (_, i) => `m,host=h${i % 200},zone=z${i % 2} v=${i % 1000} ${i}`);
+  await server.post('/write?precision=s', lines.join('\n'));
+  await server.rows('compact');
+  const query = "select count(*), sum(v) from m where v >= 500 group by zone window by 1mo timezone 'Asia/Tokyo'";
+  for (let round = 0; round < 3; round++) {
+    expect((await server.rows(query, '?cache=false')).map((row) => row.slice(1))).toEqual([
+      ['z0', 100_000, 74_900_000],
+      ['z1', 100_000, 75_000_000],
+    ]);
+  }
+});

@@ -94,6 +94,8 @@ const FIELD_CONDITIONS = {
   'v > 60': ({ v }) => v > 60,
   'not (v <= -20)': ({ v }) => v > -20,
   'n between 3 and 5': ({ n }) => n >= 3 && n <= 5,
+  '5 > n': ({ n }) => n < 5,
+  'ok > false': ({ ok }) => ok === true,
   ok: ({ ok }) => ok === true,
   "(user = 'u1' or host = 'h4')": ({ user, host }) => user === 'u1' || host === 'h4',
   'v is null': ({ v }) => v === undefined,

@@ -1,4 +1,5 @@
 import { Database, publicFace } from '../../src/database.js';
+import { runScanTask } from '../../src/tql/select/scan-task.js';
 import { Random } from './random.js';
 import { SimDisk } from './sim-folder.js';
 
@@ -26,15 +27,35 @@ export class SimClock {
   }
 }
 
+/** Helpers that take a share of every large scan they can, and are given and give back only what a thread could be. */
+function simScanners(folder, { limitBytes, onRun = () => {} }) {
+  let running = 0;
+  return {
+    get isFree() {
+      return running < 2;
+    },
+    leastBlocks: 1,
+    limitBytes,
+    async run(task) {
+      running++;
+      const result = await runScanTask(structuredClone(task), folder).finally(() => running--);
+      onRun(task, result);
+      return structuredClone(result);
+    },
+  };
+}
+
 /** A database on a simulated disk, with the public methods and a few for tests. */
 export async function openSim(disk = new SimDisk(new Random(1)), options = {}) {
   const clock = new SimClock();
   const warnings = [];
-  const database = await Database.open(disk.mount(), {
+  const folder = disk.mount();
+  const database = await Database.open(folder, {
     clock,
     onWarning: (message) => warnings.push(message),
     queryTimeoutMs: 1e9,
     ...options,
+    scanners: options.scanners && simScanners(folder, options.scanners),
   });
   const db = publicFace(database);
   const rows = async (tql, params?) => (await db.query(tql, params)).rows;

@@ -3,7 +3,8 @@ import PackageSketch from 'hyperloglog-lite';
 import { describe, expect, test } from 'vitest';
 import { ByteReader, ByteWriter } from '../../src/codec/bytes.js';
 import { textVector } from '../../src/codec/cells.js';
-import { HyperLogLog, PRECISION_BITS } from '../../src/sketch/hyperloglog.js';
+import { HyperLogLog } from '../../src/sketch/hyperloglog.js';
+import { PRECISION_BITS } from '../../src/sketch/registers.js';
 import { createState } from '../../src/sketch/kinds.js';
 import { Random } from '../support/random.js';
 
@@ -227,4 +228,66 @@ describe('distinct counts', () => {
       expect(imported.finish({ ask: 'distinct' })).toBe(ours.finish({ ask: 'distinct' }));
     },
   );
+});
+
+describe('large states', () => {
+  const decoded = (spec, state) => {
+    const [copy, input] = [createState(spec), new ByteReader(encoded(state))];
+    copy.mergeEncoded(input);
+    expect(input.position).toBe(input.buffer.length);
+    return copy;
+  };
+
+  test.each([1024, 1025, 1500, 4600, 4900, 60_000])(
+    '%i distinct values, at once or few by few, encode alike',
+    (count) => {
+      const spec = { kind: 'distinct' };
+      const texts = Array.from({ length: count }, (_, index) => `u${index}`);
+      const whole = ofValues(spec, texts);
+      const parts = Array.from({ length: 70 }, (_, part) =>
+        ofValues(spec, ['u0', ...texts.filter((_, i) => i % 70 === part)]),
+      );
+      expect(encoded(merged(spec, ...parts))).toEqual(encoded(whole));
+      expect(decoded(spec, whole).registers()).toEqual(whole.registers());
+    },
+  );
+
+  test('registers merge to the larger of each, in every form', () => {
+    const random = new Random(1);
+    for (const share of [0, 0.001, 0.03, 0.24, 0.26, 1]) {
+      const draw = () =>
+        Uint8Array.from({ length: 2 ** PRECISION_BITS }, () =>
+          random.chance(share) ? random.between(1, random.pick([7, 65])) : 0,
+        );
+      const [a, b] = [draw(), draw()];
+      const [first, second] = [new HyperLogLog(), new HyperLogLog()];
+      first.mergeRegisters(a);
+      second.mergeRegisters(b);
+      first.mergeEncoded(new ByteReader(encoded(second)));
+      expect(first.registers()).toEqual(a.map((rank, register) => Math.max(rank, b[register])));
+    }
+  });
+
+  test('a histogram keeps small and large counts, and wide gaps, in few bytes', () => {
+    const spec = { kind: 'histogram' };
+    const counts = new Map([
+      [-1e300, 13],
+      [-3, 14],
+      [5e-324, 15],
+      [1, 1],
+      [1.05, 70_000],
+      [1.15, 2],
+      [1.7e308, 300],
+    ]);
+    const state = ofValues(
+      spec,
+      [...counts].flatMap(([value, count]) => Array(count).fill(value)),
+    );
+    expect(
+      decoded(spec, state)
+        .finish({ ask: 'bars' })
+        .map(({ count }) => count),
+    ).toEqual([...counts.values()]);
+    expect(encoded(state).length).toBeLessThan(80);
+  });
 });

@@ -1,5 +1,6 @@
+import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { DAY, HOUR, MINUTE } from '../../src/model/time.js';
+import { DAY, formatTime, HOUR, MINUTE } from '../../src/model/time.js';
 import { Windows } from '../../src/tql/time/windows.js';
 import { findZone } from '../../src/tql/time/zone.js';
 
@@ -39,4 +40,14 @@ test.each(CHANGES)('windows in %s around %s follow its clock and calendar', (zon
       if (start === time) expect(time % windows.grain(bounds)).toBe(0);
     }
   }
+});
+
+test('times are spelled as the platform spells them, with microseconds where there are any', () => {
+  const times = fc.oneof(fc.integer({ min: -9e12, max: 9e12 }), fc.integer({ min: -4e6, max: 4e6 }));
+  fc.assert(
+    fc.property(times, fc.constantFrom(0, 0, 1, 999), (ms, us) => {
+      const plain = new Date(ms).toISOString();
+      expect(formatTime(ms * 1000 + us)).toBe(us === 0 ? plain : plain.replace('Z', `${String(us).padStart(3, '0')}Z`));
+    }),
+  );
 });

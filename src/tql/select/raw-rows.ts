@@ -6,6 +6,7 @@ import type { QueryContext } from '../context.js';
 import type { Value } from '../result.js';
 import { ascending, compareBy, sortPaced } from './ordering.js';
 import { checkRowCount, valuesBytes, withSortKeys } from './output.js';
+import { pickRows, picked } from './pick-rows.js';
 import type { Plan } from './plan.js';
 import { scanBasis } from './scan-basis.js';
 
@@ -50,9 +51,8 @@ export async function rawRows(plan: Plan, context: QueryContext): Promise<Value[
       visitLeaves: (block) => (series, from, to) => {
         scope.block = block;
         scope.series = series;
-        for (let index = from; index < to; index++) {
-          if (where.rowTest && where.rowTest(index) !== true) continue;
-          const row = withSortKeys(projection.evaluate(index), plan);
+        for (let place = 0, count = pickRows(where, block, from, to); place < count; place++) {
+          const row = withSortKeys(projection.evaluate(picked[place]), plan);
           if (worstKept && compare(row, worstKept) >= 0) continue;
           context.hold(valuesBytes(row));
           rows.push(row);

@@ -14,9 +14,10 @@ export interface Where {
   readonly range: TimeRange;
   /** What is left to test row by row. */
   readonly rowCondition: Expression | null;
+  /** Those of the row conditions that compare a field with a number. They are tested by column, and let blocks be skipped. */
+  readonly bounds: readonly FieldBounds[];
+  /** The others. */
   readonly rowTest: Compiled['evaluate'] | null;
-  /** What the row conditions say that lets whole blocks be skipped. */
-  readonly bounds: FieldBounds[];
 }
 
 const MIRRORED: Readonly<Record<Comparator, Comparator>> = {
@@ -32,6 +33,7 @@ export function planWhere(condition: Expression | null | undefined, scope: RowSc
   const tagConditions: Expression[] = [];
   const operands: Expression[] = [];
   const bounds: FieldBounds[] = [];
+  const others: Expression[] = [];
   let range = ALL_TIME;
   for (const node of conjunctsOf(condition)) {
     expectType(node, compile(node, scope), 'boolean');
@@ -41,22 +43,25 @@ export function planWhere(condition: Expression | null | undefined, scope: RowSc
     if (namesIn(node).every((name) => scope.isTag(name))) {
       tagConditions.push(node);
     } else if (limit?.name === TIME_COLUMN) {
-      const { operator, min, max } = limit;
-      range = intersect(range, { from: operator === '>' ? min + 1 : min, to: operator === '<' ? max : max + 1 });
+      range = intersect(range, { from: Math.ceil(limit.min), to: Math.floor(limit.max) + 1 });
     } else {
       operands.push(node);
       if (limit && field) bounds.push({ field: field.id, min: limit.min, max: limit.max });
+      else others.push(node);
     }
   }
-  const rowCondition = allOf(operands);
-  return { tagConditions, range, rowCondition, rowTest: rowCondition && compile(rowCondition, scope).evaluate, bounds };
+  const rest = allOf(others);
+  return {
+    tagConditions,
+    range,
+    rowCondition: allOf(operands),
+    bounds,
+    rowTest: rest && compile(rest, scope).evaluate,
+  };
 }
 
-/** For a comparison of a column with a numeric constant, the values that may pass. */
-function limitOf(
-  node: Expression,
-  { environment }: RowScope,
-): { name: string; operator: Comparator; min: number; max: number } | null {
+/** For a comparison of a column with a numeric constant, the lowest and the highest value that pass. */
+function limitOf(node: Expression, { environment }: RowScope): { name: string; min: number; max: number } | null {
   if (node.kind !== 'binary' || !isComparator(node.operator) || node.operator === '!=') return null;
   const [column, other, operator] =
     node.left.kind === 'name'
@@ -69,10 +74,16 @@ function limitOf(
   const bound = Number(value);
   return {
     name: column.name,
-    operator,
-    min: operator[0] === '<' ? -Infinity : bound,
-    max: operator[0] === '>' ? Infinity : bound,
+    min: operator[0] === '<' ? -Infinity : operator === '>' ? nextAbove(bound) : bound,
+    max: operator[0] === '>' ? Infinity : operator === '<' ? -nextAbove(-bound) : bound,
   };
+}
+
+/** The least double that is greater. */
+function nextAbove(value: number): number {
+  const double = Float64Array.of(value + 0);
+  new BigInt64Array(double.buffer)[0] += value >= 0 ? 1n : -1n;
+  return double[0];
 }
 
 function warnOfQuotedNames(condition: Expression, scope: RowScope): void {

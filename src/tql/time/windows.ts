@@ -33,27 +33,27 @@ export function addMonths(time: number, months: number, zone: Zone): number {
 export class Windows {
   /** Either months or microseconds, not both. */
   readonly width: Duration;
-  readonly #zone: Zone;
+  readonly zone: Zone;
   readonly #origin: number;
 
   constructor(width: Duration, zone: Zone) {
     this.width = width;
-    this.#zone = zone;
+    this.zone = zone;
     this.#origin = width.months === 0 && width.us % WEEK === 0 ? FIRST_MONDAY : 0;
   }
 
   startOf(time: number): number {
-    const offset = this.#zone.offsetAt(time);
+    const offset = this.zone.offsetAt(time);
     const start = this.#floor(time + offset) - offset;
-    const change = this.#zone.changesIn(start - 1, time).at(-1);
+    const change = this.zone.changesIn(start - 1, time).at(-1);
     if (change === undefined) return start;
     return this.#startsWindow(change) ? change : this.startOf(change - 1);
   }
 
   endOf(time: number): number {
-    const offset = this.#zone.offsetAt(time);
+    const offset = this.zone.offsetAt(time);
     const end = this.#next(this.#floor(time + offset)) - offset;
-    const change = this.#zone.changesIn(time, end).at(0);
+    const change = this.zone.changesIn(time, end).at(0);
     if (change === undefined) return end;
     return this.#startsWindow(change) ? change : this.endOf(change);
   }
@@ -65,15 +65,15 @@ export class Windows {
 
   /** A width that every border within the bounds is a multiple of. */
   grain({ minTime, maxTime }: TimeBounds): number {
-    const changes = this.#zone.changesIn(minTime, maxTime);
-    const offsets = [minTime, ...changes].map((time) => this.#zone.offsetAt(time));
+    const changes = this.zone.changesIn(minTime, maxTime);
+    const offsets = [minTime, ...changes].map((time) => this.zone.offsetAt(time));
     const borders = changes.filter((change) => this.#startsWindow(change));
     return [this.#origin, ...offsets, ...borders].reduce(greatestCommonDivisor, this.width.us || DAY);
   }
 
   #startsWindow(change: number): boolean {
-    const before = change - 1 + this.#zone.offsetAt(change - 1);
-    const after = change + this.#zone.offsetAt(change);
+    const before = change - 1 + this.zone.offsetAt(change - 1);
+    const after = change + this.zone.offsetAt(change);
     const isWithinDay = this.width.months === 0 && this.width.us < DAY;
     return this.#floor(after) !== this.#floor(before) || (isWithinDay && this.#floor(after) === after);
   }

@@ -16,8 +16,9 @@ import { compile } from '../expression/compile.js';
 import type { Compiled, Evaluation } from '../expression/compiled.js';
 import { parseExpression } from '../parse.js';
 import type { Value } from '../result.js';
+import { rowsWithin } from '../select/pick-rows.js';
 import { RowScope } from '../select/row-scope.js';
-import { planWhere } from '../select/where.js';
+import { planWhere, type Where } from '../select/where.js';
 import { UTC } from '../time/zone.js';
 
 /** Rows evaluated between two pauses. */
@@ -50,7 +51,7 @@ class ViewProjector implements Projector {
   readonly #view: IndexedTable;
   readonly #scope: RowScope;
   readonly #seriesTest: Compiled['evaluate'] | null;
-  readonly #rowTest: Compiled['evaluate'] | null;
+  readonly #where: Where;
   readonly #keys: readonly Compiled[];
   readonly #keysAreTags: boolean;
   /** The view's columns, each with the source's column that it is or the expression that gives it. */
@@ -67,7 +68,7 @@ class ViewProjector implements Projector {
     this.#view = view;
     this.#scope = scope;
     this.#seriesTest = tagCondition && compile(tagCondition, scope).evaluate;
-    this.#rowTest = where.rowTest;
+    this.#where = where;
     this.#keys = view.table.tags.map((name) => scope.name({ kind: 'name', at: { line: 1, column: 1 }, name }));
     this.#keysAreTags = view.table.tags.every((name) => scope.isTag(name));
     this.#columns = Array.from(statesByField(view.table), ([id, states]) => {
@@ -98,13 +99,15 @@ class ViewProjector implements Projector {
   }
 
   async #filter(rows: Rows): Promise<Rows> {
-    const [seriesTest, rowTest] = [this.#seriesTest, this.#rowTest];
+    const [seriesTest, where] = [this.#seriesTest, this.#where];
     let kept = rows;
     if (seriesTest)
       kept = takeRows(
         rows,
         indexesWhere(rowCount(rows), (row) => this.#seriesPasses(rows.series[row], seriesTest)),
       );
+    if (where.bounds.length > 0) kept = takeRows(kept, rowsWithin(kept, where.bounds));
+    const { rowTest } = where;
     if (!rowTest) return kept;
     const passing: number[] = [];
     await this.#forEachRow(kept, (inBlock, row) => rowTest(inBlock) === true && passing.push(row));

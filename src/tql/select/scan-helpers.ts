@@ -1,0 +1,69 @@
+import { ByteReader } from '../../codec/bytes.js';
+import type { Feed } from '../../tslsm/feed.js';
+import type { Helpers } from '../../tslsm/scan-request.js';
+import type { QueryContext } from '../context.js';
+import type { BlockPlan } from './block-aggregator.js';
+import type { PartialStates, ScanTask } from './scan-task.js';
+import type { SeriesLeaders } from './series-leaders.js';
+
+/** Cells merged between two pauses. */
+const STEP = 64;
+
+/** The threads that all queries share. */
+export interface Scanners {
+  readonly isFree: boolean;
+  /** Fewer blocks than this are read sooner than they are handed over. */
+  readonly leastBlocks: number;
+  /** Of the states of one task. */
+  readonly limitBytes: number;
+  run(task: ScanTask): Promise<PartialStates>;
+}
+
+/** Undefined if the rows need an expression, which only the query's own thread can evaluate. */
+export function scanHelpers(
+  plan: BlockPlan,
+  isFolded: boolean,
+  leaders: SeriesLeaders,
+  context: QueryContext,
+): Helpers | undefined {
+  const { table, measures, filter } = plan;
+  const { scanners } = context;
+  const states = measures.flatMap(({ input, spec }) => (typeof input === 'number' ? { field: input, spec } : []));
+  if (!scanners || filter.rowTest || states.length < measures.length) return undefined;
+  // Where a part has many cells, merging them costs this thread as much as making them would.
+  let hasManyCells = false;
+
+  async function takeIn(cells: Uint8Array): Promise<void> {
+    const input = new ByteReader(cells);
+    const feeds = measures.map((): Feed => (state) => state.mergeEncoded(input));
+    const start = new Float64Array(1);
+    for (let merged = 1; input.position < cells.length; merged++) {
+      const group = plan.groupOf(input.varint(), 0);
+      start[0] = input.double();
+      table.add(group, start, 0, 1, feeds, 0);
+      if (merged % STEP === 0) await context.pace();
+    }
+  }
+
+  return {
+    wants: (blockCount) => !hasManyCells && scanners.isFree && blockCount >= scanners.leastBlocks,
+    async read({ section, file, blocks, selection, ranges }) {
+      const { blocksRead, cells } = await scanners.run({
+        section,
+        fileBytes: file.sizeBytes,
+        isFolded,
+        blocks,
+        selection,
+        leaders: selection.map((series) => leaders.of(series)),
+        ranges,
+        bounds: filter.bounds,
+        states,
+        windows: table.grid && { width: table.grid.width, zone: table.grid.zone.name },
+        limitBytes: scanners.limitBytes,
+      });
+      context.stats.blocksRead += blocksRead;
+      hasManyCells ||= blocksRead < blocks.length;
+      return { blocksLeft: blocks.slice(blocksRead), takeIn: () => takeIn(cells) };
+    },
+  };
+}
