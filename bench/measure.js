@@ -49,19 +49,25 @@ export async function sendAll(url, bodies) {
 
 /** A contender that has taken this long in all sits out the remaining rounds. */
 const PATIENCE_MS = 20_000;
+/** Node and the JVM compile what they find hot, so a server that is in use has seen far more than five requests. */
+const WARM_UP = { leastRounds: 5, mostRounds: 1000, ms: 1000 };
 
 /**
- * The median milliseconds of each contender, over rounds in which they take turns, after five rounds to warm up. One may
+ * The median milliseconds of each contender, over rounds in which they take turns, after each has warmed up. One may
  * give its own `elapsedMs`.
  */
 export async function race(contenders, rounds) {
   const timings = contenders.map(() => []);
-  for (let round = 0; round < 5 + rounds; round++) {
-    for (const [index, run] of contenders.entries()) {
-      if (timings[index].reduce((sum, ms) => sum + ms, 0) > PATIENCE_MS) continue;
-      const start = performance.now();
-      timings[index].push((await run())?.elapsedMs ?? performance.now() - start);
-    }
+  const spentMs = (index) => timings[index].reduce((sum, ms) => sum + ms, 0);
+  async function time(index) {
+    if (spentMs(index) > PATIENCE_MS) return;
+    const start = performance.now();
+    timings[index].push((await contenders[index]())?.elapsedMs ?? performance.now() - start);
   }
+  for (const index of contenders.keys()) {
+    const { leastRounds, mostRounds, ms } = WARM_UP;
+    for (let round = 0; round < leastRounds || (round < mostRounds && spentMs(index) < ms); round++) await time(index);
+  }
+  for (let round = 0; round < rounds; round++) for (const index of contenders.keys()) await time(index);
   return timings.map((all) => median(all.slice(-rounds)));
 }

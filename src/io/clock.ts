@@ -39,3 +39,16 @@ export function pacer(clock: Clock, afterPause: () => void = () => {}): Pace {
     });
   };
 }
+
+/** Calls `work` for [0, count) in stretches, with a chance to pause between them. So its loop is a plain function, which V8 compiles soon and well. */
+export async function inSteps(
+  count: number,
+  step: number,
+  pace: Pace,
+  work: (from: number, to: number) => void,
+): Promise<void> {
+  for (let from = 0; from < count; from += step) {
+    work(from, Math.min(count, from + step));
+    await pace();
+  }
+}

@@ -122,13 +122,14 @@ function packCounts(counts: Float64Array): void {
 }
 
 function addPacked(input: ByteReader, counts: Float64Array, first: number, length: number): void {
-  const nibbleBytes = input.varint();
-  const { buffer, position: start } = input;
+  const nibbleBytes = input.varint() | 0;
+  const { buffer } = input;
+  const start = input.position | 0;
   input.position += nibbleBytes;
-  for (let index = first, read = 0; index < first + length; read++) {
+  for (let index = first | 0, read = 0, end = (first + length) | 0; index < end; read++) {
     const nibble = (buffer[start + (read >> 1)] >> ((read & 1) << 2)) & 0xf;
     if (nibble < RUN_OF_ZEROS) counts[index++] += nibble;
     else if (nibble === LARGE_COUNT) counts[index++] += input.varint();
-    else index += input.varint() | 0;
+    else index = (index + input.varint()) | 0;
   }
 }

@@ -4,11 +4,13 @@ import { estimateCardinality } from './cardinality.js';
 import { EntrySet } from './entry-set.js';
 import { encodeRegisters, mergeEncodedRegisters, mergeRegisters, raise, registerOf, REGISTERS } from './registers.js';
 import { unanswerable, type Answer, type Question, type Samples, type State } from './state.js';
-import { HASHED_VALUES, hashes, hashValues, ranks } from './value-hashes.js';
+import { HASHED, hashValues } from './value-hashes.js';
 
 /** Up to here, the sparse set is no larger than the registers. */
 const SPARSE_ENTRIES = 1024;
 const RANKS = 128;
+
+const { hashes, ranks } = HASHED;
 
 const SPARSE = 0;
 const DENSE = 1;
@@ -38,8 +40,8 @@ export class HyperLogLog implements State {
   }
 
   add(samples: Samples, from: number, to: number): void {
-    for (let first = from; first < to; first += HASHED_VALUES) {
-      const count = hashValues(samples, first, Math.min(to, first + HASHED_VALUES));
+    for (let first = from; first < to; first += hashes.length) {
+      const count = hashValues(samples, first, Math.min(to, first + hashes.length));
       if (this.#held instanceof EntrySet && !fillTooManyRegisters(count)) {
         for (let place = 0; place < count; place++) this.#addEntry((hashes[place] >>> 0) * RANKS + ranks[place]);
       } else {

@@ -19,17 +19,37 @@ const BUCKET_OF_FRACTION = Uint8Array.from({ length: FRACTION_STEPS }, (_, fract
 const double = new Float64Array(1);
 const words = new Int32Array(double.buffer);
 
-export const SMALLEST_NORMAL = 2 ** -1022;
+const SMALLEST_NORMAL = 2 ** -1022;
 
 export const bucketOf = (size: number): number =>
   size >= SMALLEST_NORMAL
     ? bucketOfNormal(size)
     : bucketOfNormal(size * 2 ** SUBNORMAL_SHIFT) - SUBNORMAL_SHIFT * BUCKETS_PER_OCTAVE;
 
-export function bucketOfNormal(size: number): number {
+const bucketOfNormal = (size: number): number => {
   double[0] = size;
   const high = words[1];
   return ((high >> 20) - EXPONENT_BIAS) * BUCKETS_PER_OCTAVE + BUCKET_OF_FRACTION[(high >> 10) & (FRACTION_STEPS - 1)];
+};
+
+/**
+ * Counts values for as long as they lie from `low` to `high`, and returns the row that does not. The
+ * buckets of those two must be among `counts`, whose first is of `firstBucket`.
+ */
+export function countBetween(
+  values: Float64Array,
+  from: number,
+  to: number,
+  { low, high }: { low: number; high: number },
+  { counts, firstBucket }: { counts: Float64Array; firstBucket: number },
+): number {
+  const floor = Math.max(low, SMALLEST_NORMAL);
+  const ceiling = +high;
+  const first = firstBucket | 0;
+  let row = from;
+  for (; row < to && values[row] >= floor && values[row] <= ceiling; row++)
+    counts[bucketOfNormal(values[row]) - first]++;
+  return row;
 }
 
 export const bucketStart = (bucket: number): number => inBucket(bucket, (low) => low);

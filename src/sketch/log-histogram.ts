@@ -2,7 +2,7 @@ import { groupBy } from '../codec/arrays.js';
 import type { ByteReader, ByteWriter } from '../codec/bytes.js';
 import { readNumberList, writeNumberList } from '../codec/numbers.js';
 import { BucketCounts } from './bucket-counts.js';
-import { bucketMiddle, bucketOf, bucketStart, bucketOfNormal, SMALLEST_NORMAL } from './log-buckets.js';
+import { bucketMiddle, bucketOf, bucketStart, countBetween } from './log-buckets.js';
 import { nearestRank, unanswerable } from './state.js';
 import type { Answer, Bar, Question, Samples, State } from './state.js';
 
@@ -84,6 +84,8 @@ export class LogHistogram implements State {
 class Buckets {
   readonly #negative = new BucketCounts();
   readonly #positive = new BucketCounts();
+  /** Of the positive values that were added one by one. Any between them has a bucket, and is no new extreme. */
+  readonly #seen = { low: Infinity, high: -Infinity };
   #zeros = 0;
   #min = Infinity;
   #max = -Infinity;
@@ -93,28 +95,19 @@ class Buckets {
   }
 
   add(values: Float64Array, from: number, to: number): void {
-    let { counts, firstBucket } = this.#positive;
-    let min = this.#min;
-    let max = this.#max;
-    for (let row = from; row < to; row++) {
-      const value = values[row];
-      // Adding zero turns -0 into 0, whichever of them came first.
-      if (value < min) this.#min = min = value + 0;
-      if (value > max) this.#max = max = value + 0;
-      const index = value >= SMALLEST_NORMAL ? bucketOfNormal(value) - firstBucket : -1;
-      if (index >= 0 && index < counts.length) {
-        counts[index]++;
-      } else {
-        this.#count(value);
-        ({ counts, firstBucket } = this.#positive);
-      }
-    }
+    for (let row = from; (row = countBetween(values, row, to, this.#seen, this.#positive)) < to; row++)
+      this.#addOne(values[row]);
   }
 
-  #count(value: number): void {
-    if (value > 0) this.#positive.increment(bucketOf(value));
-    else if (value < 0) this.#negative.increment(bucketOf(-value));
-    else if (value === 0) this.#zeros++;
+  #addOne(value: number): void {
+    if (Number.isNaN(value)) return;
+    // Adding zero turns -0 into 0, whichever of them came first.
+    this.#absorb(value === 0 ? 1 : 0, value + 0, value + 0);
+    if (value < 0) this.#negative.increment(bucketOf(-value));
+    if (value <= 0) return;
+    this.#positive.increment(bucketOf(value));
+    this.#seen.low = Math.min(this.#seen.low, value);
+    this.#seen.high = Math.max(this.#seen.high, value);
   }
 
   merge(other: Buckets): void {

@@ -40,6 +40,25 @@ export interface State {
   readonly sizeBytes: number;
 }
 
+/** Consecutive rows, cut into `count` pieces that each go to one state of a column. */
+export interface RowPieces {
+  count: number;
+  from: number;
+  ends: Int32Array;
+  states: Int32Array;
+}
+
+/** States of one kind, numbered from 0. */
+export interface StateColumn {
+  /** Whether a state's memory depends on what it takes. */
+  readonly grows: boolean;
+  /** Adds an empty one. */
+  push(): void;
+  /** The object may stand for another state after the next call. */
+  at(number: number): State;
+  add(samples: Samples, pieces: RowPieces): void;
+}
+
 export function unanswerable(state: string, question: Question): never {
   throw new TypeError(`a ${state} state cannot give ${question.ask}`);
 }

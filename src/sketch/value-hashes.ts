@@ -1,26 +1,27 @@
-/** Hashes values as `hyperloglog-lite` does, many at a time. */
-import { toUtf8 } from '../codec/bytes.js';
+/** Hashes values as `hyperloglog-lite` does, with MurmurHash2, many at a time. */
+import { toUtf8, viewOf } from '../codec/bytes.js';
 import { cellEnd, cellStart, type Vector } from '../codec/cells.js';
-import { finishMurmur, mixMurmur, murmur2, tailOfMurmur } from './murmur2.js';
 
 /** The package's passes: one picks the register, one the rank, one more only if that gave zero. */
 const REGISTER_SEED = 0;
 const RANK_SEED = 8;
 const FURTHER_RANK_SEED = 4;
+const MULTIPLIER = 0x5bd1e995;
 
-export const HASHED_VALUES = 4096;
+const hashes = new Int32Array(4096);
+const ranks = new Uint8Array(hashes.length);
 /** What `hashValues` found last. */
-export const hashes = new Int32Array(HASHED_VALUES);
-export const ranks = new Uint8Array(HASHED_VALUES);
+export const HASHED = { hashes, ranks };
 
 /** Returns how many it hashed, which leaves out rows with no value and some repeats. A number counts as its shortest text. */
 export function hashValues({ values, heap }: Vector, from: number, to: number): number {
+  const view = heap && viewOf(heap);
   let count = 0;
   for (let row = from, previous = NaN; row < to; row++) {
     const value = values[row];
     if (value === previous || Number.isNaN(value)) continue;
     previous = value;
-    if (heap) hashBytes(heap, cellStart(value), cellEnd(value), count++);
+    if (view) hashBytes(view, cellStart(value), cellEnd(value), count++);
     else hashText(String(value), count++);
   }
   return count;
@@ -28,24 +29,34 @@ export function hashValues({ values, heap }: Vector, from: number, to: number): 
 
 function hashText(text: string, place: number): void {
   const bytes = toUtf8(text);
-  hashBytes(bytes, 0, bytes.length, place);
+  hashBytes(viewOf(bytes), 0, bytes.length, place);
 }
 
-/** The first two passes share one reading of the bytes. */
-function hashBytes(bytes: Uint8Array, start: number, end: number, place: number): void {
-  let register = REGISTER_SEED ^ (end - start);
-  let rank = RANK_SEED ^ (end - start);
+function hashBytes(view: DataView, start: number, end: number, place: number): void {
+  hashes[place] = murmur2(view, start, end, REGISTER_SEED);
+  const bits = murmur2(view, start, end, RANK_SEED);
+  ranks[place] =
+    1 + (bits === 0 ? 32 + trailingZeros(murmur2(view, start, end, FURTHER_RANK_SEED)) : trailingZeros(bits));
+}
+
+function murmur2(view: DataView, start: number, end: number, seed: number): number {
+  let hash = seed ^ (end - start);
   let at = start;
   for (; at + 4 <= end; at += 4) {
-    const word = bytes[at] | (bytes[at + 1] << 8) | (bytes[at + 2] << 16) | (bytes[at + 3] << 24);
-    register = mixMurmur(register, word);
-    rank = mixMurmur(rank, word);
+    const mixed = Math.imul(view.getInt32(at, true), MULTIPLIER);
+    hash = Math.imul(hash, MULTIPLIER) ^ Math.imul(mixed ^ (mixed >>> 24), MULTIPLIER);
   }
-  const tail = tailOfMurmur(bytes, at, end);
-  hashes[place] = finishMurmur(register, tail);
-  const bits = finishMurmur(rank, tail);
-  ranks[place] =
-    1 + (bits === 0 ? 32 + trailingZeros(murmur2(bytes, start, end, FURTHER_RANK_SEED)) : trailingZeros(bits));
+  if (at < end) hash = Math.imul(hash ^ tailOf(view, at, end), MULTIPLIER);
+  hash = Math.imul(hash ^ (hash >>> 13), MULTIPLIER);
+  return hash ^ (hash >>> 15);
+}
+
+/** The last one to three bytes: the top of the word that ends with them, if there is one. */
+function tailOf(view: DataView, at: number, end: number): number {
+  if (end >= 4) return view.getInt32(end - 4, true) >>> (32 - 8 * (end - at));
+  let tail = 0;
+  for (let byte = at; byte < end; byte++) tail |= view.getUint8(byte) << (8 * (byte - at));
+  return tail;
 }
 
 const trailingZeros = (word: number): number => (word === 0 ? 32 : 31 - Math.clz32(word & -word));

@@ -1,3 +1,4 @@
+import { inSteps } from '../io/clock.js';
 import { formatTime } from '../model/time.js';
 import type { Statement } from './ast.js';
 import { runChanges } from './changes.js';
@@ -5,7 +6,7 @@ import { commandConnector } from './connectors.js';
 import { QueryContext, type QueryRequest } from './context.js';
 import { runDefinition } from './define.js';
 import { parse } from './parse.js';
-import { relation, type QueryResult, type Relation } from './result.js';
+import { relation, type QueryResult, type Relation, type Value } from './result.js';
 import { explainSelect, runSelect } from './select/select.js';
 import { runShow } from './show.js';
 import { createView } from './views/create.js';
@@ -75,19 +76,18 @@ async function run(statement: Statement, context: QueryContext): Promise<Relatio
 /** Formats times, in place. */
 async function present({ columns, rows }: Relation, { pace }: QueryContext): Promise<void> {
   const timePlaces = columns.flatMap(({ type }, place) => (type === 'time' ? place : []));
-  let last: { time: unknown; text: string | null } = { time: null, text: null };
-  for (let index = 0; index < rows.length; index++) {
-    const row = rows[index];
-    for (const place of timePlaces) {
-      const time = row[place];
-      if (time !== last.time) {
-        last = {
-          time,
-          text: typeof time === 'number' && Math.abs(time) <= MAX_PRINTABLE_TIME ? formatTime(time) : null,
-        };
-      }
-      row[place] = last.text;
-    }
-    if (index % STEP === STEP - 1) await pace();
+  for (const place of timePlaces)
+    await inSteps(rows.length, STEP, pace, (from, to) => formatTimes(rows, place, from, to));
+}
+
+function formatTimes(rows: readonly Value[][], place: number, from: number, to: number): void {
+  let lastTime: Value = null;
+  let text: string | null = null;
+  for (let index = from; index < to; index++) {
+    const time = rows[index][place];
+    if (time !== lastTime)
+      text = typeof time === 'number' && Math.abs(time) <= MAX_PRINTABLE_TIME ? formatTime(time) : null;
+    lastTime = time;
+    rows[index][place] = text;
   }
 }

@@ -10,12 +10,17 @@ function* pieces(rows: readonly Value[][], render: (rows: Value[][], isFirst: bo
 
 const isNegativeZero = (value: Value): boolean => Object.is(value, -0);
 
+function hasNegativeZero(row: readonly Value[]): boolean {
+  for (let place = 0; place < row.length; place++) if (row[place] === 0 && isNegativeZero(row[place])) return true;
+  return false;
+}
+
 const valueAsJson = (value: Value): string => (isNegativeZero(value) ? '-0' : JSON.stringify(value));
 
 export function* renderJson({ columns, rows, warnings, stats }: QueryResult): Generator<string> {
   yield `{"columns":${JSON.stringify(columns)},"rows":[`;
   yield* pieces(rows, (some, isFirst) => {
-    const text = some.some((row) => row.some(isNegativeZero))
+    const text = some.some(hasNegativeZero)
       ? some.map((row) => `[${row.map(valueAsJson).join()}]`).join()
       : JSON.stringify(some).slice(1, -1);
     return isFirst ? text : `,${text}`;

@@ -9,10 +9,13 @@ import type { FieldState } from './format.js';
 export type Feed = (state: State, from: number, to: number) => void;
 
 /** Times are decoded only for the one state that looks at them. */
-export function leafFeed(block: Block, { field, spec }: FieldState): Feed {
+export function leafSamples(block: Block, { field, spec }: FieldState): Samples {
   const { values, heap } = block.column(field);
-  return samplesFeed({ values, heap, times: spec.kind === 'edges' ? block.times() : ZEROS }, spec, block.isFolded);
+  return { values, heap, times: spec.kind === 'edges' ? block.times() : ZEROS, isUnordered: false };
 }
+
+export const leafFeed = (block: Block, state: FieldState): Feed =>
+  samplesFeed(leafSamples(block, state), state.spec, block.isFolded);
 
 /** Makes raw and folded leaves look alike to whatever summarizes them. */
 export function samplesFeed(

@@ -83,7 +83,7 @@ export class CachedWindows {
       found.version = Math.max(found.version, this.#version);
       context.cachedWindows++;
       for (const { id, keys, answers } of found.groups) {
-        table.group(keys, id).answers.set(table.windowStarting(start), answers);
+        table.answers[table.cell(table.group(keys, id), table.windows.starting(start))] = answers;
         if (++restored % STEP === 0) await context.pace();
       }
     }
@@ -113,18 +113,16 @@ export class CachedWindows {
     for (const { start, key, found } of this.#parts)
       if (key !== null && !found) fresh.set(start, { key, groups: [], sizeBytes: WINDOW_BYTES });
     let totalBytes = fresh.size * WINDOW_BYTES;
-    let visited = 0;
-    for (const { id, keys, answers: byWindow } of fresh.size > 0 ? table.groups.values() : []) {
-      for (const [{ start }, answers] of byWindow) {
-        const window = fresh.get(start);
-        if (!window) continue;
-        const sizeBytes = GROUP_BYTES + 2 * valuesBytes(keys) + valuesBytes(answers);
-        window.groups.push({ id, keys, answers });
-        window.sizeBytes += sizeBytes;
-        totalBytes += sizeBytes;
-      }
-      if (totalBytes > MAX_SHARE * this.#cache.capacityBytes) return;
-      if (++visited % STEP === 0) await this.#context.pace();
+    const { cells, windows } = table;
+    for (let cell = 0; cell < cells.size && fresh.size > 0; cell++) {
+      if (cell % STEP === STEP - 1) await this.#context.pace();
+      const window = fresh.get(windows.starts[cells.integers[cell]]);
+      if (!window) continue;
+      const [{ id, keys }, answers] = [table.groups[cells.ids[cell]], table.answers[cell]];
+      const sizeBytes = GROUP_BYTES + 2 * valuesBytes(keys) + valuesBytes(answers);
+      window.groups.push({ id, keys, answers });
+      window.sizeBytes += sizeBytes;
+      if ((totalBytes += sizeBytes) > MAX_SHARE * this.#cache.capacityBytes) return;
     }
     for (const { key, groups, sizeBytes } of fresh.values())
       this.#cache.set(key, { version: this.#version, groups }, sizeBytes);

@@ -3,7 +3,7 @@ import type { TreeUse } from '../../tslsm/scan-request.js';
 import { scan } from '../../tslsm/scan.js';
 import type { QueryContext } from '../context.js';
 import { blockAggregator, type BlockPlan } from './block-aggregator.js';
-import type { Group, GroupTable } from './group-table.js';
+import type { GroupTable } from './group-table.js';
 import type { Measure } from './measures.js';
 import type { Plan } from './plan.js';
 import { scanBasis, type ScanPlan } from './scan-basis.js';
@@ -53,8 +53,8 @@ export function aggregate(
 /** `leaders` is given if the keys are tags. */
 function grouper({ rows, keys }: Reading, table: GroupTable, leaders: SeriesLeaders | null): BlockPlan['groupOf'] {
   const compiled = keys.map((key) => rows.name(key));
-  const byLeader = new Map<number, Group>();
-  function evaluate(series: number, row: number): Group {
+  const byLeader = new Map<number, number>();
+  function evaluate(series: number, row: number): number {
     rows.series = series;
     return table.group(compiled.map((key) => key.evaluate(row)));
   }
@@ -62,7 +62,7 @@ function grouper({ rows, keys }: Reading, table: GroupTable, leaders: SeriesLead
   return (series, row) => {
     const leader = leaders.of(series);
     let group = byLeader.get(leader);
-    if (!group) byLeader.set(leader, (group = evaluate(series, row)));
+    if (group === undefined) byLeader.set(leader, (group = evaluate(series, row)));
     return group;
   };
 }
@@ -72,7 +72,7 @@ function treeUse(plan: BlockPlan): TreeUse {
   return {
     states: plan.measures.map(({ input, spec }) => ({ field: input as number, spec })),
     // With no windows there are no borders, and zero is a multiple of every step.
-    grain: (bounds) => table.grid?.grain(bounds) ?? 0,
+    grain: (bounds) => table.windows.grid?.grain(bounds) ?? 0,
     visitNodes(measure, times, feed) {
       const feeds = [feed];
       return (series, from, to) => table.add(plan.groupOf(series, from), times, from, to, feeds, measure);

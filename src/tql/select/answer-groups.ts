@@ -1,9 +1,13 @@
+import { inSteps } from '../../io/clock.js';
 import { rangesOf, splitAtSteps } from '../../model/time-ranges.js';
 import { CachedWindows } from '../cache/cached-windows.js';
 import type { QueryContext } from '../context.js';
 import { aggregate } from './aggregation.js';
 import { GroupTable } from './group-table.js';
 import type { Grouping, Plan } from './plan.js';
+
+/** Cells finished between two pauses. */
+const FINISH_STEP = 64;
 
 /** The answers for every group and window: from the result cache, else from a view, else from the table. */
 export async function answerGroups(
@@ -26,7 +30,11 @@ export async function answerGroups(
     else context.view = plan.snapshot.table.view ? plan.snapshot.table.name : null;
   }
   await aggregate({ ...plan, measures: measures.list }, ranges, table, context);
-  await table.finish((states) => measures.answer(states));
+  if (plan.keys.length === 0) table.group([]);
+  if (plan.keys.length === 0 && !windows) table.cell(0, 0);
+  await inSteps(table.cells.size, FINISH_STEP, context.pace, (from, to) => {
+    for (let cell = from; cell < to; cell++) table.answers[cell] ??= measures.answer(table.columns, cell);
+  });
   await cached?.keep(table);
   return table;
 }

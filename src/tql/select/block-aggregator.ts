@@ -1,26 +1,25 @@
-import { textVector } from '../../codec/cells.js';
-import { ROWS_FIELD } from '../../model/schema.js';
+import { textVector, type Vector } from '../../codec/cells.js';
 import { ZEROS, type Block } from '../../tslsm/block.js';
-import { leafFeed, samplesFeed, type Feed } from '../../tslsm/feed.js';
+import { leafFeed, leafSamples, samplesFeed } from '../../tslsm/feed.js';
 import type { RunVisitor } from '../../tslsm/scan-request.js';
-import type { Group, GroupTable } from './group-table.js';
+import type { GroupTable, Input } from './group-table.js';
 import type { Measure } from './measures.js';
 import { picked, pickRows, type RowFilter } from './pick-rows.js';
 import type { RowScope } from './row-scope.js';
 import { MAX_ROWS_PER_STEP } from './scan-basis.js';
 
-type Input = Pick<Measure, 'input' | 'spec'>;
+type Source = Pick<Measure, 'input' | 'spec'>;
 
 /** What becomes of the rows of leaves. */
 export interface BlockPlan {
   readonly table: GroupTable;
-  readonly measures: readonly Input[];
+  readonly measures: readonly Source[];
   readonly filter: RowFilter;
   /** What expressions read from. */
   readonly scope: Pick<RowScope, 'block' | 'series'>;
   /** If so, the row makes no difference to the group. */
   readonly keysAreTags: boolean;
-  groupOf(series: number, row: number): Group;
+  groupOf(series: number, row: number): number;
 }
 
 /** Like `picked`, these serve all queries. */
@@ -31,16 +30,14 @@ const pickedValues = new Float64Array(MAX_ROWS_PER_STEP);
 export function blockAggregator(plan: BlockPlan, block: Block): RunVisitor {
   const { table, measures, filter, scope, keysAreTags } = plan;
   // With no windows, any time will do to find the one cell.
-  const needsTimes = table.grid !== null || measures.some(({ spec }) => spec.kind === 'edges');
+  const needsTimes = table.windows.grid !== null || measures.some(({ spec }) => spec.kind === 'edges');
   const timesOf = (): Float64Array => (needsTimes ? block.times() : ZEROS);
-  const feeds = measures.map(({ input, spec }) =>
-    typeof input === 'number' && (block.isFolded || takesWholeRuns(plan))
-      ? leafFeed(block, { field: input, spec })
-      : null,
-  );
   if (takesWholeRuns(plan)) {
     const times = timesOf();
-    return (series, from, to) => table.add(plan.groupOf(series, from), times, from, to, feeds as Feed[], 0);
+    const inputs = measures.map(({ input, spec }) =>
+      (block.isFolded ? leafFeed : leafSamples)(block, { field: input as number, spec }),
+    );
+    return (series, from, to) => table.add(plan.groupOf(series, from), times, from, to, inputs, 0);
   }
   return (series, from, to) => {
     scope.block = block;
@@ -51,13 +48,9 @@ export function blockAggregator(plan: BlockPlan, block: Block): RunVisitor {
     const groups = [plan.groupOf(series, picked[0])];
     for (let place = 1; place < count && !keysAreTags; place++) groups.push(plan.groupOf(series, picked[place]));
     measures.forEach((measure, index) => {
-      // Folded rows cannot be filtered, so all of them were picked.
-      const slots = feeds[index];
-      const feed: Feed[] = [
-        slots ? (state, a, b) => slots(state, from + a, from + b) : pickedFeed(block, measure, count),
-      ];
-      if (keysAreTags) table.add(groups[0], pickedTimes, 0, count, feed, index);
-      else groups.forEach((group, row) => table.add(group, pickedTimes, row, row + 1, feed, index));
+      const inputs = [pickedInput(block, measure, count)];
+      if (keysAreTags) table.add(groups[0], pickedTimes, 0, count, inputs, index);
+      else groups.forEach((group, row) => table.add(group, pickedTimes, row, row + 1, inputs, index));
     });
   };
 }
@@ -73,12 +66,10 @@ function gatherPicked(values: Float64Array, count: number, into: Float64Array): 
   return into;
 }
 
-/** Feeds a measure from the picked rows, by their place among those. */
-function pickedFeed(block: Block, { input, spec }: Input, count: number): Feed {
-  let vector = { values: pickedValues as Float64Array, heap: null as Uint8Array | null };
-  if (input === ROWS_FIELD) {
-    vector.values = ZEROS;
-  } else if (typeof input === 'number') {
+/** A measure's values in the picked rows, by their place among those. */
+function pickedInput(block: Block, { input, spec }: Source, count: number): Input {
+  let vector: Vector = { values: pickedValues, heap: null };
+  if (typeof input === 'number') {
     const { values, heap } = block.column(input);
     vector = { values: gatherPicked(values, count, pickedValues), heap };
   } else if (input.type === 'string') {
@@ -86,5 +77,6 @@ function pickedFeed(block: Block, { input, spec }: Input, count: number): Feed {
   } else {
     for (let place = 0; place < count; place++) pickedValues[place] = Number(input.evaluate(picked[place]) ?? NaN);
   }
-  return samplesFeed({ values: vector.values, heap: vector.heap, times: pickedTimes }, spec, false);
+  const samples = { values: vector.values, heap: vector.heap, times: pickedTimes, isUnordered: false };
+  return block.isFolded && typeof input === 'number' ? samplesFeed(samples, spec, true) : samples;
 }

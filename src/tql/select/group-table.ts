@@ -1,163 +1,153 @@
-import { lowerBound, sumOf } from '../../codec/arrays.js';
-import { createState, KINDS, type StateSpec } from '../../sketch/kinds.js';
-import type { Answer, State } from '../../sketch/state.js';
+import { lowerBound, sumOf, withRoom } from '../../codec/arrays.js';
+import { PairTable } from '../../codec/pair-table.js';
+import { createState, type StateSpec } from '../../sketch/kinds.js';
+import { createColumn } from '../../sketch/state-column.js';
+import type { Answer, RowPieces, Samples, StateColumn } from '../../sketch/state.js';
 import type { Feed } from '../../tslsm/feed.js';
 import type { QueryContext } from '../context.js';
 import type { Value } from '../result.js';
 import type { Windows } from '../time/windows.js';
 import { valuesBytes } from './output.js';
+import { WindowList } from './window-list.js';
 
-const GROUP_BYTES = 400;
-const CELL_BYTES = 200;
-/** Cells finished between two pauses. */
-const FINISH_STEP = 64;
+const GROUP_BYTES = 200;
+const CELL_BYTES = 150;
 /** Stepping over this many rows is quicker than a search. */
 const NEAR_ROWS = 32;
 
-export interface Window {
-  readonly start: number;
-  readonly end: number;
-  /** The window that was wanted after this one last time. Rows come in time order, so it usually is again. */
-  next: Window | null;
-}
+export type Budget = Pick<QueryContext, 'hold'>;
 
-/** One group in one window. */
-interface Cell {
-  readonly start: number;
-  readonly end: number;
-  /** One for each measure. */
-  readonly states: State[];
-  /** As for a window: the next series of the group will want the same cells in the same order. */
-  next: Cell | null;
-}
-
-const NO_CELL: Cell = { start: Infinity, end: -Infinity, states: [], next: null };
+/** Raw values, which a column takes in one call, or a way to give rows to one state at a time. */
+export type Input = Samples | Feed;
 
 export interface Group {
   readonly id: string;
   readonly keys: readonly Value[];
-  /** Of the windows that have rows. */
-  readonly cells: Map<Window, Cell>;
-  lastCell: Cell;
-  /** What the cells have come to once they are finished, and what the result cache has given. */
-  readonly answers: Map<Window, readonly Answer[]>;
 }
 
-type Budget = Pick<QueryContext, 'hold' | 'pace'>;
-
-/** The states of an aggregation, by group and window. Whatever feeds it, in whatever order, merges here. */
+/**
+ * The states of an aggregation. Whatever feeds it, in whatever order, merges here. Groups, windows and cells go by their
+ * numbers, in the order they came; a cell is one group in one window.
+ */
 export class GroupTable {
-  readonly groups = new Map<string, Group>();
-  readonly windows = new Map<number, Window>();
-  readonly grid: Windows | null;
-  readonly #specs: readonly StateSpec[];
-  readonly #grows: readonly boolean[];
+  readonly groups: Group[] = [];
+  readonly windows: WindowList;
+  /** Each pair is a group and a window. */
+  readonly cells = new PairTable();
+  /** One for each measure, by cell. */
+  readonly columns: readonly StateColumn[];
+  /** By cell: what the result cache has given, and what the others have come to once they are finished. */
+  readonly answers: (readonly Answer[])[] = [];
+  readonly #numbers = new Map<string, number>();
   readonly #cellBytes: number;
-  readonly #context: Budget;
-  #window: Window;
+  readonly #budget: Budget;
+  /** By cell, the one that was wanted after it last time: a group's next series wants the same ones in the same order. */
+  #nextCells = new Int32Array(16);
+  /** By cell, the start and the end of its window. */
+  #borders = new Float64Array(8);
+  /** The rows that are being added, cut where their windows end. */
+  readonly #pieces: RowPieces = { count: 0, from: 0, ends: new Int32Array(16), states: new Int32Array(16) };
 
-  constructor(specs: readonly StateSpec[], grid: Windows | null, context: Budget) {
-    this.#specs = specs;
-    this.#grows = specs.map(({ kind }) => KINDS[kind].grows === true);
+  constructor(specs: readonly StateSpec[], grid: Windows | null, budget: Budget) {
+    this.windows = new WindowList(grid, budget);
+    this.columns = specs.map(createColumn);
     this.#cellBytes = CELL_BYTES + sumOf(specs, (spec) => createState(spec).sizeBytes);
-    this.grid = grid;
-    this.#context = context;
-    this.#window = { start: grid ? Infinity : -Infinity, end: Infinity, next: null };
-    if (!grid) this.windows.set(-Infinity, this.#window);
+    this.#budget = budget;
   }
 
-  group(keys: readonly Value[], id = JSON.stringify(keys)): Group {
-    let group = this.groups.get(id);
-    if (!group) {
-      this.#context.hold(GROUP_BYTES + 2 * valuesBytes(keys));
+  group(keys: readonly Value[], id = JSON.stringify(keys)): number {
+    let number = this.#numbers.get(id);
+    if (number === undefined) {
+      this.#budget.hold(GROUP_BYTES + 2 * valuesBytes(keys));
       // 0 and -0 are one group, and its key must not depend on which came first.
-      this.groups.set(
-        id,
-        (group = {
-          id,
-          keys: keys.map((key) => (key === 0 ? 0 : key)),
-          cells: new Map(),
-          lastCell: NO_CELL,
-          answers: new Map(),
-        }),
-      );
+      number = this.groups.push({ id, keys: keys.includes(0) ? keys.map((key) => (key === 0 ? 0 : key)) : keys }) - 1;
+      this.#numbers.set(id, number);
     }
-    return group;
+    return number;
   }
 
-  /** Gives rows [from, to), whose times ascend, to the measures from `firstMeasure` on: one for each feed. */
-  add(group: Group, times: Float64Array, from: number, to: number, feeds: readonly Feed[], firstMeasure: number): void {
-    let cell = group.lastCell;
-    for (let row = from, end = from; row < to; row = end) {
-      const time = times[row];
-      if (time < cell.start || time >= cell.end) {
-        const { next } = cell;
-        cell = next && time >= next.start && time < next.end ? next : this.#cellAfter(cell, group, time);
-      }
-      end = times[to - 1] < cell.end ? to : firstFrom(times, cell.end, row + 1, to);
-      for (let index = 0; index < feeds.length; index++) {
-        const state = cell.states[firstMeasure + index];
-        if (this.#grows[firstMeasure + index]) this.#grow(state, feeds[index], row, end);
-        else feeds[index](state, row, end);
-      }
-    }
-    group.lastCell = cell;
-  }
-
-  #grow(state: State, feed: Feed, from: number, to: number): void {
-    const { sizeBytes } = state;
-    feed(state, from, to);
-    if (state.sizeBytes !== sizeBytes) this.#context.hold(state.sizeBytes - sizeBytes);
-  }
-
-  #cellAfter(previous: Cell, group: Group, time: number): Cell {
-    const window = this.#windowAt(time);
-    let cell = group.cells.get(window);
-    if (!cell) {
-      cell = { start: window.start, end: window.end, states: this.#specs.map(createState), next: null };
-      this.#context.hold(this.#cellBytes);
-      group.cells.set(window, cell);
-    }
-    if (previous !== NO_CELL) previous.next = cell;
+  cell(group: number, window: number): number {
+    const { size } = this.cells;
+    const cell = this.cells.intern(group, window);
+    if (cell < size) return cell;
+    this.#budget.hold(this.#cellBytes);
+    this.#nextCells = withRoom(this.#nextCells, cell + 1);
+    this.#nextCells[cell] = cell;
+    this.#borders = withRoom(this.#borders, 2 * cell + 2);
+    this.#borders[2 * cell] = this.windows.starts[window];
+    this.#borders[2 * cell + 1] = this.windows.ends[window];
+    for (let measure = 0; measure < this.columns.length; measure++) this.columns[measure].push();
     return cell;
   }
 
-  /** Turns every cell's states into answers. */
-  async finish(answer: (states: readonly State[]) => readonly Answer[]): Promise<void> {
-    let finished = 0;
-    for (const group of this.groups.values()) {
-      for (const [window, { states }] of group.cells) {
-        group.answers.set(window, answer(states));
-        if (++finished % FINISH_STEP === 0) await this.#context.pace();
-      }
-      group.cells.clear();
-      group.lastCell = NO_CELL;
+  /** Gives rows [from, to), whose times ascend, to the measures from `firstMeasure` on: one for each input. */
+  add(
+    group: number,
+    times: Float64Array,
+    from: number,
+    to: number,
+    inputs: readonly Input[],
+    firstMeasure: number,
+  ): void {
+    const pieces = this.#cut(group, times, from, to);
+    for (let index = 0; index < inputs.length; index++) {
+      const column = this.columns[firstMeasure + index];
+      const input = inputs[index];
+      const bytesBefore = column.grows ? bytesOf(column, pieces) : 0;
+      if (typeof input === 'function') feedPieces(column, input, pieces);
+      else column.add(input, pieces);
+      if (column.grows) this.#budget.hold(bytesOf(column, pieces) - bytesBefore);
     }
   }
 
-  windowStarting(start: number): Window {
-    let window = this.windows.get(start);
-    if (!window) {
-      this.#context.hold(CELL_BYTES);
-      this.windows.set(start, (window = { start, end: (this.grid as Windows).endOf(start), next: null }));
+  #cut(group: number, times: Float64Array, from: number, to: number): RowPieces {
+    const pieces = this.#pieces;
+    pieces.ends = withRoom(pieces.ends, to - from);
+    pieces.states = withRoom(pieces.states, to - from);
+    pieces.from = from;
+    pieces.count = 0;
+    for (let row = from; row < to; row = pieces.ends[pieces.count - 1]) {
+      const cell = this.cell(group, this.windows.at(times[row]));
+      if (pieces.count > 0) this.#nextCells[pieces.states[pieces.count - 1]] = cell;
+      followCells(pieces, cell, this.#nextCells, this.#borders, times, row, to);
     }
-    return window;
-  }
-
-  #windowAt(time: number): Window {
-    const current = this.#window;
-    if (time >= current.start && time < current.end) return current;
-    const { next } = current;
-    if (next && time >= next.start && time < next.end) return (this.#window = next);
-    return (this.#window = current.next = this.windowStarting((this.grid as Windows).startOf(time)));
+    return pieces;
   }
 }
 
-/** Like `lowerBound`, where the answer is mostly near `from` and is before `to`. */
-function firstFrom(times: Float64Array, time: number, from: number, to: number): number {
-  const near = Math.min(to, from + NEAR_ROWS);
-  if (times[near - 1] < time) return lowerBound(times, time, near, to);
-  let row = from;
-  while (times[row] < time) row++;
-  return row;
+/** Adds pieces from row `from`, which is in `first`, for as long as each next cell is the one that came next before. */
+function followCells(
+  pieces: RowPieces,
+  first: number,
+  nextCells: Int32Array,
+  borders: Float64Array,
+  times: Float64Array,
+  from: number,
+  to: number,
+): void {
+  const { ends, states } = pieces;
+  const lastTime = times[to - 1];
+  let count = pieces.count | 0;
+  for (let row = from | 0, cell = first | 0; ;) {
+    const end = borders[2 * cell + 1];
+    if (lastTime < end) row = to;
+    else if (row + NEAR_ROWS < to && times[row + NEAR_ROWS] < end)
+      row = lowerBound(times, end, row + NEAR_ROWS, to) | 0;
+    else for (row++; times[row] < end;) row++;
+    states[count] = cell;
+    ends[count++] = row;
+    cell = nextCells[cell];
+    if (row === to || times[row] < borders[2 * cell] || times[row] >= borders[2 * cell + 1]) break;
+  }
+  pieces.count = count;
+}
+
+function feedPieces(column: StateColumn, feed: Feed, { count, from, ends, states }: RowPieces): void {
+  for (let piece = 0, row = from; piece < count; row = ends[piece++]) feed(column.at(states[piece]), row, ends[piece]);
+}
+
+function bytesOf(column: StateColumn, { count, states }: RowPieces): number {
+  let bytes = 0;
+  for (let piece = 0; piece < count; piece++) bytes += column.at(states[piece]).sizeBytes;
+  return bytes;
 }

@@ -1,10 +1,13 @@
-import { createState } from '../../sketch/kinds.js';
+import { extremes } from '../../codec/arrays.js';
+import { radixOrder } from '../../codec/sorting.js';
+import { inSteps } from '../../io/clock.js';
+import { gatherIndexes } from '../../model/rows-take.js';
 import type { QueryContext } from '../context.js';
 import type { Value } from '../result.js';
 import type { Windows } from '../time/windows.js';
 import { answerGroups } from './answer-groups.js';
 import { fillColumn } from './fill.js';
-import type { Group, GroupTable, Window } from './group-table.js';
+import type { GroupTable } from './group-table.js';
 import { ascending, compareBy, sortPaced } from './ordering.js';
 import { checkRowCount, valuesBytes, withSortKeys } from './output.js';
 import type { Grouping, Plan } from './plan.js';
@@ -14,73 +17,119 @@ const STEP = 64;
 
 /** The rows of an aggregating select, in their final order. */
 export async function groupedRows(plan: Plan, grouping: Grouping, context: QueryContext): Promise<Value[][]> {
-  const { pace } = context;
-  const { projection, order } = plan;
-  const { scope, measures, windows, fill, having } = grouping;
   const table = await answerGroups(plan, grouping, context);
-  if (plan.keys.length === 0 && table.groups.size === 0) {
-    const whole = table.group([]);
-    if (!windows)
-      whole.answers.set(
-        table.windowStarting(-Infinity),
-        measures.answer(measures.list.map(({ spec }) => createState(spec))),
-      );
-  }
-  const filled = windows && fill !== 'none' ? await everyWindow(table, windows, plan, context) : null;
-  const compareKeys = compareBy(ascending(plan.keys.map((_, place) => place)));
-  const groups = await sortPaced([...table.groups.values()], (a: Group, b: Group) => compareKeys(a.keys, b.keys), pace);
-
-  // Groups are taken in order and their rows dealt out by window, which sorts by both without comparing rows.
-  const needsRows = projection.expressions.map((expression) => scope.needsRows(expression));
-  const rowsByWindow = new Map<Window, Value[][]>();
-  let finished = 0;
-  let kept = 0;
-  for (const { keys, answers } of groups) {
-    scope.keyValues = keys;
-    const ownWindows = filled ?? [...answers.keys()];
-    const rows: Value[][] = [];
-    for (const window of ownWindows) {
-      const found = answers.get(window);
-      scope.windowStart = window.start;
-      if (found) measures.answers = found;
-      const row = projection.values.map(({ evaluate }, place) => (found || !needsRows[place] ? evaluate(0) : null));
-      context.hold(valuesBytes(row));
-      rows.push(row);
-      if (++finished % STEP === 0) await pace();
-    }
-    for (let place = 0; filled && place < projection.values.length; place++) {
-      if (needsRows[place]) fillColumn(rows, place, projection.values[place].type, fill);
-      await pace();
-    }
-    for (const [index, row] of rows.entries()) {
-      projection.row = row;
-      if (having && having.evaluate(0) !== true) continue;
-      if (!rowsByWindow.has(ownWindows[index])) rowsByWindow.set(ownWindows[index], []);
-      rowsByWindow.get(ownWindows[index])?.push(withSortKeys(row, plan));
-      checkRowCount(Math.min(++kept - plan.offset, plan.limit));
-      if (index % STEP === STEP - 1) await pace();
-    }
-  }
-  const inTimeOrder = await sortPaced([...rowsByWindow.keys()], (a, b) => a.start - b.start, pace);
-  const rows = inTimeOrder.flatMap((window) => rowsByWindow.get(window) ?? []);
-  return order.keys.length > 0 ? sortPaced(rows, compareBy(order.keys), pace) : rows;
+  const compareKeys = compareBy(ascending([...plan.keys.keys()]));
+  const { groups } = table;
+  const inOrder = await sortPaced(
+    [...groups.keys()],
+    (a, b) => compareKeys(groups[a].keys, groups[b].keys),
+    context.pace,
+  );
+  const output = new GroupOutput(plan, grouping, table, context);
+  await (grouping.windows && grouping.fill !== 'none' ? output.addEveryWindow(inOrder) : output.addCells(inOrder));
+  return plan.order.keys.length > 0 ? sortPaced(output.rows, compareBy(plan.order.keys), context.pace) : output.rows;
 }
 
-/** All windows of the range, whose open ends are closed at the first and last window that has rows. */
-async function everyWindow(
-  table: GroupTable,
-  grid: Windows,
-  { range }: Plan,
-  { pace }: QueryContext,
-): Promise<Window[]> {
-  const starts = [...table.windows.keys()];
-  const minTime = Number.isFinite(range.from) ? range.from : starts.reduce((a, b) => Math.min(a, b), Infinity);
-  const maxTime = Number.isFinite(range.to) ? range.to - 1 : starts.reduce((a, b) => Math.max(a, b), -Infinity);
-  if (table.groups.size === 0 || range.from >= range.to || !Number.isFinite(maxTime - minTime)) return [];
-  checkRowCount(grid.countIn({ minTime, maxTime }) * table.groups.size, 'widen the windows or leave out "fill"');
-  const windows: Window[] = [];
-  for (let start = grid.startOf(minTime); start <= maxTime; start = windows[windows.length - 1].end) {
-    if (windows.push(table.windowStarting(start)) % STEP === 0) await pace();
+/** Makes the rows in order of time, and then of the groups as they are given. */
+class GroupOutput {
+  readonly rows: Value[][] = [];
+  readonly #plan: Plan;
+  readonly #grouping: Grouping;
+  readonly #table: GroupTable;
+  readonly #context: QueryContext;
+  /** For each value of a row: whether it is null where the group has no rows. */
+  readonly #needsRows: readonly boolean[];
+
+  constructor(plan: Plan, grouping: Grouping, table: GroupTable, context: QueryContext) {
+    this.#plan = plan;
+    this.#grouping = grouping;
+    this.#table = table;
+    this.#context = context;
+    this.#needsRows = plan.projection.expressions.map((expression) => grouping.scope.needsRows(expression));
   }
-  return windows;
+
+  async addCells(groups: readonly number[]): Promise<void> {
+    const { cells, windows } = this.#table;
+    const { pace } = this.#context;
+    const byStart = await sortPaced(
+      [...Array(windows.count).keys()],
+      (a, b) => windows.starts[a] - windows.starts[b],
+      pace,
+    );
+    const byGroup = radixOrder(gatherIndexes(ranksOf(groups), cells.ids.subarray(0, cells.size)));
+    await pace();
+    const windowRanks = gatherIndexes(ranksOf(byStart), gatherIndexes(new Uint32Array(cells.integers), byGroup));
+    const order = gatherIndexes(byGroup, radixOrder(windowRanks));
+    await inSteps(order.length, STEP, pace, (from, to) => {
+      for (let place = from; place < to; place++) {
+        const cell = order[place];
+        this.#keep(this.#rowOf(cells.ids[cell], cells.integers[cell], cell));
+      }
+    });
+  }
+
+  async addEveryWindow(groups: readonly number[]): Promise<void> {
+    const { pace } = this.#context;
+    const { cells } = this.#table;
+    const windows = await this.#everyWindow();
+    const rowsByGroup: Value[][][] = [];
+    for (const group of groups) {
+      const rows: Value[][] = [];
+      await inSteps(windows.length, STEP, pace, (from, to) => {
+        for (const window of windows.slice(from, to)) rows.push(this.#rowOf(group, window, cells.find(group, window)));
+      });
+      for (const [place, { type }] of this.#plan.projection.values.entries()) {
+        if (this.#needsRows[place]) fillColumn(rows, place, type, this.#grouping.fill);
+        await pace();
+      }
+      rowsByGroup.push(rows);
+    }
+    await inSteps(windows.length * groups.length, STEP, pace, (from, to) => {
+      for (let place = from; place < to; place++)
+        this.#keep(rowsByGroup[place % groups.length][Math.floor(place / groups.length)]);
+    });
+  }
+
+  /** `cell` is -1 if the group has no rows in the window. */
+  #rowOf(group: number, window: number, cell: number): Value[] {
+    const { scope, measures } = this.#grouping;
+    scope.keyValues = this.#table.groups[group].keys;
+    scope.windowStart = this.#table.windows.starts[window];
+    if (cell >= 0) measures.answers = this.#table.answers[cell];
+    const row = this.#plan.projection.evaluate(0, cell >= 0 ? undefined : this.#needsRows);
+    this.#context.hold(valuesBytes(row));
+    return row;
+  }
+
+  #keep(row: Value[]): void {
+    const plan = this.#plan;
+    const { having } = this.#grouping;
+    plan.projection.row = row;
+    if (having && having.evaluate(0) !== true) return;
+    checkRowCount(Math.min(this.rows.push(withSortKeys(row, plan)) - plan.offset, plan.limit));
+  }
+
+  /** All windows of the range, whose open ends are closed at the first and last window that has rows. */
+  async #everyWindow(): Promise<number[]> {
+    const { windows, groups } = this.#table;
+    const { range } = this.#plan;
+    const grid = windows.grid as Windows;
+    const occupied = extremes(windows.starts, 0, windows.count);
+    const minTime = Number.isFinite(range.from) ? range.from : occupied.min;
+    const maxTime = Number.isFinite(range.to) ? range.to - 1 : occupied.max;
+    if (groups.length === 0 || range.from >= range.to || !Number.isFinite(maxTime - minTime)) return [];
+    checkRowCount(grid.countIn({ minTime, maxTime }) * groups.length, 'widen the windows or leave out "fill"');
+    const all: number[] = [];
+    for (let start = grid.startOf(minTime); start <= maxTime; start = windows.ends[all[all.length - 1]]) {
+      if (all.push(windows.starting(start)) % STEP === 0) await this.#context.pace();
+    }
+    return all;
+  }
+}
+
+/** Each number's place in `order`. */
+function ranksOf(order: readonly number[]): Uint32Array {
+  const ranks = new Uint32Array(order.length);
+  order.forEach((number, place) => (ranks[number] = place));
+  return ranks;
 }

@@ -2,7 +2,7 @@ import { isDeepStrictEqual } from 'node:util';
 import { ROWS_FIELD, statesOf, type ComputedColumn, type FieldKind, type TableSchema } from '../../model/schema.js';
 import { formatDuration } from '../../model/time.js';
 import type { StateSpec } from '../../sketch/kinds.js';
-import type { Answer, Question, State } from '../../sketch/state.js';
+import type { Answer, Question, StateColumn } from '../../sketch/state.js';
 import { namesIn, type Call, type Expression } from '../ast.js';
 import { printBound } from '../expression/bind.js';
 import { compile, constantNumber } from '../expression/compile.js';
@@ -44,9 +44,9 @@ export class Measures {
     this.#table = table;
   }
 
-  /** `states` has one for each measure. */
-  answer(states: readonly State[]): Answer[] {
-    return this.questions.map(({ measure, question }) => states[measure].finish(question));
+  /** `columns` has one for each measure. */
+  answer(columns: readonly StateColumn[], cell: number): Answer[] {
+    return this.questions.map(({ measure, question }) => columns[measure].at(cell).finish(question));
   }
 
   compile(call: Call): Compiled {

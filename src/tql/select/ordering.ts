@@ -47,8 +47,10 @@ export type Comparison<T> = (a: T, b: T) => number;
 /** Nulls come last in either direction. */
 export function compareBy(keys: readonly SortKey[]): Comparison<readonly Value[]> {
   return (a, b) => {
-    for (const { place, isDescending } of keys) {
-      const [x, y] = [a[place], b[place]];
+    for (let key = 0; key < keys.length; key++) {
+      const { place, isDescending } = keys[key];
+      const x = a[place];
+      const y = b[place];
       if (x === y) continue;
       if (x === null || y === null) return x === null ? 1 : -1;
       return x < y === isDescending ? 1 : -1;

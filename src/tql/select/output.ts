@@ -1,15 +1,18 @@
-import { sumOf } from '../../codec/arrays.js';
 import { grouped, VarveError } from '../../model/errors.js';
 import { LIMITS } from '../../model/limits.js';
 import type { Value } from '../result.js';
 import type { Plan } from './plan.js';
 
 /** An estimate of the memory that a row holds. */
-export const valuesBytes = (values: readonly Value[]): number =>
-  40 +
-  sumOf(values, (value) =>
-    typeof value === 'string' ? 32 + value.length : Array.isArray(value) ? 96 * value.length : 24,
-  );
+export function valuesBytes(values: readonly Value[]): number {
+  let bytes = 40 + 24 * values.length;
+  for (let place = 0; place < values.length; place++) {
+    const value = values[place];
+    if (typeof value === 'string') bytes += 8 + value.length;
+    else if (typeof value === 'object' && value) bytes += 96 * value.length;
+  }
+  return bytes;
+}
 
 export function checkRowCount(count: number, advice = 'widen the windows or add a limit'): void {
   if (count <= LIMITS.resultRows) return;
@@ -20,6 +23,6 @@ export function checkRowCount(count: number, advice = 'widen the windows or add 
 /** Appends to a projected row what `order by` computes from it. */
 export function withSortKeys(row: Value[], { projection, order }: Plan): Value[] {
   projection.row = row;
-  for (const { evaluate } of order.computed) row.push(evaluate(0));
+  for (let place = 0; place < order.computed.length; place++) row.push(order.computed[place].evaluate(0));
   return row;
 }

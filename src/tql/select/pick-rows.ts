@@ -8,6 +8,8 @@ export type RowFilter = Pick<Where, 'bounds' | 'rowTest'>;
 
 /** The rows that were picked last. Steps run one at a time, whichever query they belong to, so this serves all. */
 export const picked = new Int32Array(LEAF_SHAPE.blockRows + 1);
+/** V8 loads and checks an exported binding at every use, and takes a private one for a constant. */
+const list = picked;
 
 /** Lists in `picked` those of rows [from, to) that pass, and counts them. The test's scope must be set on the block. */
 export function pickRows({ bounds, rowTest }: RowFilter, block: Block, from: number, to: number): number {
@@ -19,7 +21,7 @@ export function pickRows({ bounds, rowTest }: RowFilter, block: Block, from: num
 }
 
 function pickAll(from: number, to: number): number {
-  for (let row = from; row < to; row++) picked[row - from] = row;
+  for (let row = from; row < to; row++) list[row - from] = row;
   return to - from;
 }
 
@@ -28,7 +30,7 @@ function pickAll(from: number, to: number): number {
 function pickWithin(values: Float64Array, { min, max }: FieldBounds, from: number, to: number): number {
   let count = 0;
   for (let row = from; row < to; row++) {
-    picked[count] = row;
+    list[count] = row;
     count += +(values[row] >= min) & +(values[row] <= max);
   }
   return count;
@@ -37,7 +39,7 @@ function pickWithin(values: Float64Array, { min, max }: FieldBounds, from: numbe
 function keepWithin(values: Float64Array, { min, max }: FieldBounds, given: number): number {
   let count = 0;
   for (let place = 0; place < given; place++) {
-    const row = (picked[count] = picked[place]);
+    const row = (list[count] = list[place]);
     count += +(values[row] >= min) & +(values[row] <= max);
   }
   return count;
@@ -45,7 +47,7 @@ function keepWithin(values: Float64Array, { min, max }: FieldBounds, given: numb
 
 function keepPassing(test: NonNullable<Where['rowTest']>, given: number): number {
   let count = 0;
-  for (let place = 0; place < given; place++) if (test(picked[place]) === true) picked[count++] = picked[place];
+  for (let place = 0; place < given; place++) if (test(list[place]) === true) list[count++] = list[place];
   return count;
 }
 
@@ -57,7 +59,7 @@ export function rowsWithin(rows: Rows, bounds: readonly FieldBounds[]): Uint32Ar
     const part = sliceRows(rows, first, Math.min(passing.length, first + LEAF_SHAPE.blockRows));
     const block = new MemoryBlock(part, { minTime: -Infinity, maxTime: Infinity }, false);
     const found = pickRows({ bounds, rowTest: null }, block, 0, rowCount(part));
-    for (let place = 0; place < found; place++) passing[count++] = first + picked[place];
+    for (let place = 0; place < found; place++) passing[count++] = first + list[place];
   }
   return passing.subarray(0, count);
 }

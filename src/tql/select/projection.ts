@@ -16,6 +16,7 @@ export class Projection implements Scope {
   readonly expressions: Expression[] = [];
   row: readonly Value[] = [];
   readonly #source: Scope;
+  readonly #blank: Value[] = [];
   readonly #placesByText = new Map<string, number>();
 
   constructor(source: Scope) {
@@ -51,12 +52,18 @@ export class Projection implements Scope {
     return this.#read(this.placeOf(call));
   }
 
-  evaluate(sourceRow: number): Value[] {
-    return this.values.map(({ evaluate }) => evaluate(sourceRow));
+  /** The values that `nulls` marks are left null. */
+  evaluate(sourceRow: number, nulls?: readonly boolean[]): Value[] {
+    // A copy of an array that holds nulls is of one packed kind whatever goes in it, which JSON.stringify is quickest on.
+    const row = this.#blank.slice();
+    for (let place = 0; place < row.length; place++)
+      if (!nulls?.[place]) row[place] = this.values[place].evaluate(sourceRow);
+    return row;
   }
 
   #add(expression: Expression, compiled: Compiled): number {
     this.expressions.push(expression);
+    this.#blank.push(null);
     this.#placesByText.set(print(expression), this.values.length);
     return this.values.push(compiled) - 1;
   }

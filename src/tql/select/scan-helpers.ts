@@ -27,6 +27,7 @@ export function scanHelpers(
   context: QueryContext,
 ): Helpers | undefined {
   const { table, measures, filter } = plan;
+  const { grid } = table.windows;
   const { scanners } = context;
   const states = measures.flatMap(({ input, spec }) => (typeof input === 'number' ? { field: input, spec } : []));
   if (!scanners || filter.rowTest || states.length < measures.length) return undefined;
@@ -58,7 +59,7 @@ export function scanHelpers(
         ranges,
         bounds: filter.bounds,
         states,
-        windows: table.grid && { width: table.grid.width, zone: table.grid.zone.name },
+        windows: grid && { width: grid.width, zone: grid.zone.name },
         limitBytes: scanners.limitBytes,
       });
       context.stats.blocksRead += blocksRead;

@@ -77,14 +77,12 @@ export async function runScanTask(task: ScanTask, folder: Folder): Promise<Parti
   return { blocksRead, cells: encodeCells(table) };
 }
 
-function encodeCells({ groups }: GroupTable): Uint8Array {
+function encodeCells({ groups, windows, cells, columns }: GroupTable): Uint8Array {
   const out = new ByteWriter();
-  for (const { keys, cells } of groups.values()) {
-    for (const { start, states } of cells.values()) {
-      out.varint(keys[0] as number);
-      out.double(start);
-      for (const state of states) state.encode(out);
-    }
+  for (let cell = 0; cell < cells.size; cell++) {
+    out.varint(groups[cells.ids[cell]].keys[0] as number);
+    out.double(windows.starts[cells.integers[cell]]);
+    for (const column of columns) column.at(cell).encode(out);
   }
   return out.written();
 }
