@@ -13,14 +13,16 @@ let keyCount: u32 = 0;
 let slotMask: u32 = 0;
 let seed: u64 = 0;
 
-/** The first byte from `start` on that is below `limit`, or is `a` or `b`. There must be one. */
-export function findByte(start: usize, limit: u8, a: u8, b: u8): usize {
+/** The first byte from `start` on that is below `limit`, or is `a`, `b` or `c`. There must be one. */
+export function findByte(start: usize, limit: u8, a: u8, b: u8, c: u8): usize {
   let at = start - 16;
   let found = 0;
   while (found === 0) {
     const bytes = v128.load((at += 16));
     const named = v128.or(i8x16.eq(bytes, i8x16.splat(a)), i8x16.eq(bytes, i8x16.splat(b)));
-    found = i8x16.bitmask(v128.or(i8x16.lt_u(bytes, i8x16.splat(limit)), named));
+    found = i8x16.bitmask(
+      v128.or(v128.or(i8x16.lt_u(bytes, i8x16.splat(limit)), i8x16.eq(bytes, i8x16.splat(c))), named),
+    );
   }
   return at + ctz(found);
 }
@@ -55,6 +57,14 @@ export function numberKey(start: usize, length: u32, likely: u32): i32 {
   store<u32>(SLOTS + (slot << 2), keyCount);
   if (keyCount * 4 > slotMask + 1) spreadKeys(2 * (slotMask + 1));
   return keyCount - 1;
+}
+
+export function keyStart(key: u32): usize {
+  return load<u32>(KEYS + (key << 4));
+}
+
+export function keyLength(key: u32): u32 {
+  return load<u32>(KEYS + (key << 4), 4);
 }
 
 function isKey(key: u32, start: usize, length: u32): bool {

@@ -6,7 +6,7 @@ import asc from 'assemblyscript/asc';
 const KERNELS = {
   codec: 8,
   // A whole body of 64 MB. A page costs nothing until it is used.
-  lines: 1200,
+  runs: 1330,
   // The longest value, and up to four fingerprints for each of its bytes.
   tokens: 1600,
 };

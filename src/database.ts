@@ -94,6 +94,7 @@ export class Database {
     this.#memory = { limitBytes: settings.queryMemoryBytes, usedBytes: 0 };
   }
 
+  /** Is done with the body when it returns. */
   ingest(body: Pieces, request: IngestRequest): Promise<WriteResult> {
     return this.#track(() => this.#ingest.write(body, request));
   }

@@ -109,3 +109,7 @@ export function* denseLines(days) {
     yield `dense v=${level.toFixed(1)} ${START_MS / 1000 - days * 86_400 + second}`;
   }
 }
+
+export function* requestJsonLines(events) {
+  for (const event of events) yield JSON.stringify(event);
+}

@@ -2,6 +2,7 @@ import type { KafkaConfig } from '../../connectors/kafka/config.js';
 import type { Config } from '../server/config.js';
 import { serve } from '../server/serve.js';
 import { printError, UsageError } from './terminal.js';
+import { tuneV8 } from './tune-v8.js';
 
 export interface ServeCommandOptions {
   readonly data: string;
@@ -45,6 +46,7 @@ export async function serveCommand(options: ServeCommandOptions): Promise<void> 
   const config = { ...file, connectors: [...(file.connectors ?? []), ...flagged] };
   // A second signal finds no handler and ends the process at once, which loses nothing that was acknowledged.
   const signalled = new Promise((resolve) => process.once('SIGTERM', resolve).once('SIGINT', resolve));
+  tuneV8();
   const server = await serve({
     ...options,
     config,

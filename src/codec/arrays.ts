@@ -22,14 +22,26 @@ export function lowerBound(sorted: ArrayLike<number>, value: number, from = 0, t
 
 /** The smallest and largest item, passing over NaN; an inverted, infinite pair if there is none. */
 export function extremes(values: Float64Array, from = 0, to = values.length): { min: number; max: number } {
-  // Made before the loop: V8 would compile the running loop without knowing the code after it, and keep bailing out.
-  const found = { min: Infinity, max: -Infinity };
+  found[0] = Infinity;
+  found[1] = -Infinity;
+  for (let first = from; first < to; first += STRETCH) widenFound(values, first, Math.min(to, first + STRETCH));
+  return { min: found[0], max: found[1] };
+}
+
+const found = new Float64Array(2);
+/** A longer loop would be compiled while it runs, with no knowledge of the code after it, and keep bailing out there. */
+const STRETCH = 512;
+
+function widenFound(values: Float64Array, from: number, to: number): void {
+  let min = found[0];
+  let max = found[1];
   for (let i = from; i < to; i++) {
     const value = values[i];
-    if (value < found.min) found.min = value;
-    if (value > found.max) found.max = value;
+    if (value < min) min = value;
+    if (value > max) max = value;
   }
-  return found;
+  found[0] = min;
+  found[1] = max;
 }
 
 export function sequence(length: number): Uint32Array {

@@ -1,10 +1,12 @@
 /** Objects, one after another (JSON Lines) or in arrays. Nested keys are joined by dots; an array is kept as its text. */
 import { fromUtf8 } from '../codec/bytes.js';
 import { quoted } from '../model/errors.js';
+import type { ValueType } from '../model/schema.js';
 import { isStorableTime, parseDateTime, TIME_SPAN_TEXT } from '../model/time.js';
 import type { BatchBuilder } from './batch-builder.js';
 import { openEnvelope, type Envelope } from './json-envelope.js';
 import { DISPLACED_TIME, KeyReader, type Key } from './json-keys.js';
+import { RecordLayout } from './json-runs.js';
 import { checkRecordEnd, CLOSE_BRACE, CLOSE_BRACKET, END_OF_INPUT, OPEN_BRACE, OPEN_BRACKET } from './json-syntax.js';
 import {
   enter,
@@ -18,6 +20,7 @@ import {
   startsNumber,
 } from './json-syntax.js';
 import type { DecodeOptions, Decoder, JsonMapping } from './options.js';
+import { RunDecoder } from './runs.js';
 import { Malformed, NEWLINE, QUOTE, type Scanner } from './scanner.js';
 import type { Name, TableBuilder } from './table-builder.js';
 import { readUtcTime } from './utc-time.js';
@@ -37,6 +40,9 @@ export class JsonDecoder implements Decoder {
   #timeEnd = 0;
   /** Set while the keys around a record are read, which give way to the record's own. */
   #envelope: Envelope | null = null;
+  readonly #runs: RunDecoder;
+  /** Set while a record is read that the kernel is to find the likes of. */
+  #layout: RecordLayout | null = null;
 
   constructor(scanner: Scanner, batch: BatchBuilder, options: DecodeOptions) {
     this.#scanner = scanner;
@@ -44,6 +50,7 @@ export class JsonDecoder implements Decoder {
     this.#options = options;
     this.#table = batch.table(options.table ?? '', 0);
     this.#keys = new KeyReader(scanner, options.json ?? DEFAULT_MAPPING);
+    this.#runs = new RunDecoder(scanner, batch, options.precision);
   }
 
   decode(): void {
@@ -90,10 +97,12 @@ export class JsonDecoder implements Decoder {
       if (first !== OPEN_BRACE) throw scanner.expected('a JSON object');
       const path = this.#options.json?.records;
       if (path !== undefined) return this.#readWrapped(path, depth);
+      this.#layout = depth === 1 && this.#runs.isDue() ? new RecordLayout(scanner) : null;
       this.#beginRow(depth);
       if (depth === 1) checkRecordEnd(scanner);
       scanner.checkText();
       this.#endRow();
+      if (this.#layout) this.#runs.read(this.#layout.plan(this.#table));
     } catch (error) {
       if (!(error instanceof Malformed) || (first !== OPEN_BRACE && depth === 1)) throw error;
       scanner.restartRecord();
@@ -168,6 +177,7 @@ export class JsonDecoder implements Decoder {
       throw scanner.expected(`a number or a string as the time in ${quoted(key.path)}`);
     }
     skipValue(scanner, depth);
+    this.#layout?.noteTime(start);
     [this.#timeKey, this.#timeOffset, this.#timeStart, this.#timeEnd] = [key, offset, start, scanner.at];
   }
 
@@ -179,16 +189,24 @@ export class JsonDecoder implements Decoder {
       const escaped = readString(scanner);
       if (escaped) this.#addText(key, offset, key.role !== 'field', escaped, 0, escaped.length);
       else this.#addText(key, offset, key.role !== 'field', bytes, start + 1, scanner.at - 1);
+      this.#note(key, key.role !== 'field', 'string', start);
     } else if (first === OPEN_BRACKET) {
       skipValue(scanner, depth + 1);
       this.#addText(key, offset, key.role === 'tag', bytes, start, scanner.at);
+      this.#note(key, key.role === 'tag', 'string', start);
     } else {
       const value = startsNumber(first) ? readNumber(scanner) : readWord(scanner);
       if (value === null) return;
       if (key.role === 'tag') this.#addText(key, offset, true, bytes, start, scanner.at);
       else if (typeof value === 'boolean') this.#table.addBoolean(this.#nameOf(key, offset), offset, value);
       else this.#addNumber(this.#nameOf(key, offset), offset, start, value);
+      this.#note(key, key.role === 'tag', typeof value === 'boolean' ? 'boolean' : 'number', start);
     }
+  }
+
+  #note(key: Key, isTag: boolean, type: ValueType, start: number): void {
+    if (isTag) this.#layout?.noteTag((key.name as Name).tag, start);
+    else this.#layout?.noteField(type, start);
   }
 
   #addText(key: Key, offset: number, isTag: boolean, bytes: Uint8Array, start: number, end: number): void {

@@ -15,8 +15,9 @@ import {
   unescapeString,
   unescapeToken,
 } from './line-protocol-syntax.js';
-import { RunDecoder, type Measurement, type Spelling } from './line-runs.js';
+import { planLineRuns, type Measurement, type Spelling } from './line-runs.js';
 import type { DecodeOptions, Decoder } from './options.js';
+import { RunDecoder } from './runs.js';
 import { BACKSLASH, COMMA, isDigit, Malformed, MINUS, NEWLINE, QUOTE, RETURN, SPACE, TAB } from './scanner.js';
 import type { Scanner } from './scanner.js';
 import type { Name, TableBuilder } from './table-builder.js';
@@ -45,7 +46,7 @@ export class LineProtocolDecoder implements Decoder {
     this.#scanner = scanner;
     this.#batch = batch;
     this.#options = options;
-    this.#runs = new RunDecoder(scanner, batch, options.precision, () => this.#readSeries().id);
+    this.#runs = new RunDecoder(scanner, batch, options.precision);
     // As in InfluxDB, the time of arrival is only as fine as the body's precision.
     batch.defaultTime = floorTo(batch.defaultTime, 10 ** Math.max(0, MICROSECOND_SHIFT[options.precision ?? 'us']));
   }
@@ -59,7 +60,8 @@ export class LineProtocolDecoder implements Decoder {
         if (scanner.bytes[scanner.at] === HASH) scanner.at = scanner.bytes.indexOf(NEWLINE, scanner.at);
         const measurement = scanner.bytes[scanner.at] === NEWLINE ? null : this.#readLine();
         scanner.nextLine();
-        if (measurement) this.#runs.readLinesLikeLast(measurement);
+        if (measurement && this.#runs.isDue())
+          this.#runs.read(planLineRuns(scanner, measurement, () => this.#readSeries().id));
       } catch (error) {
         if (!(error instanceof Malformed)) throw error;
         this.#batch.reject(error);

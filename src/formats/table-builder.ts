@@ -10,6 +10,7 @@ import { RowsBuilder, type ColumnBuilder } from '../model/rows-builder.js';
 import { rowCount, type Rows } from '../model/rows.js';
 import { TIME_COLUMN, type ValueType } from '../model/schema.js';
 import { Crowded, Malformed, type Scanner } from './scanner.js';
+import type { KeyTaker } from './run-kernel.js';
 
 /** Room for names that a commit will refuse one by one, with a better message. */
 const MAX_NAMES = 2 * (LIMITS.fieldsPerTable + LIMITS.tagsPerTable);
@@ -113,6 +114,9 @@ export class TableBuilder {
     stagedKey.buffer[1] = stagedTags >>> 7;
     return this.#keys.intern(stagedKey.buffer, stagedKey.view, 0, stagedKey.length);
   }
+
+  /** Like `series`, for a key that was staged elsewhere. */
+  readonly seriesOfKey: KeyTaker = (bytes, view, start, end) => this.#keys.intern(bytes, view, start, end);
 
   addNumber(name: Name, offset: number, value: number): void {
     this.#stage(name, offset, (name.number ??= this.#newColumn(name, 'number', offset)), value);

@@ -4,18 +4,34 @@ import { createGunzip } from 'node:zlib';
 import { bodyTooLarge } from '../ingest.js';
 import { checkChoice } from '../model/checks.js';
 import { VarveError } from '../model/errors.js';
+import type { Pieces } from '../codec/bytes.js';
+import { SlabBody } from './slab-body.js';
 
 /** Reads request bodies, inflating them, within a limit on each and a budget for all that are on their way in. */
 export class BodyReader {
   readonly #budgetBytes: number;
+  readonly #freeSlabs: Buffer[] = [];
   #heldBytes = 0;
 
   constructor(budgetBytes: number) {
     this.#budgetBytes = budgetBytes;
   }
 
+  /** Lends the body to `use`, which must be done with it by the time it returns, if only with a promise. */
+  async lend<T>(request: IncomingMessage, limitBytes: number, use: (body: Pieces) => T): Promise<Awaited<T>> {
+    const body = new SlabBody(this.#freeSlabs);
+    let result: T;
+    try {
+      await this.#read(request, limitBytes, body);
+      result = use(body.pieces());
+    } finally {
+      body.release();
+    }
+    return await result;
+  }
+
   /** After a refusal the rest is read and dropped, so that the client hears why. */
-  async read(request: IncomingMessage, limitBytes: number): Promise<Buffer[]> {
+  async #read(request: IncomingMessage, limitBytes: number, body: SlabBody): Promise<void> {
     const encoding = checkChoice('content-encoding', request.headers['content-encoding']?.toLowerCase(), [
       'gzip',
       'identity',
@@ -23,13 +39,12 @@ export class BodyReader {
     if (Number(request.headers['content-length']) > limitBytes) throw bodyTooLarge(limitBytes);
     const inflating = encoding === 'gzip' ? request.pipe(createGunzip({ chunkSize: 256 * 1024 })) : null;
     const stream: Readable = inflating ?? request;
-    const chunks: Buffer[] = [];
     let length = 0;
     let take: (chunk: Buffer) => void = () => {};
     try {
       await new Promise<void>((resolve, reject) => {
         take = (chunk) => {
-          chunks.push(chunk);
+          body.append(chunk);
           length += chunk.length;
           this.#heldBytes += chunk.length;
           if (length > limitBytes) reject(bodyTooLarge(limitBytes));
@@ -49,6 +64,5 @@ export class BodyReader {
       inflating?.destroy();
       request.unpipe().resume();
     }
-    return chunks;
   }
 }

@@ -21,6 +21,8 @@ const RENDERERS = new Map([
 const WHOLE_ANSWER_ROWS = 8192;
 const SEND_TIMEOUT_MS = 120_000;
 
+const utf8 = new TextDecoder();
+
 export function addQueryRoute(app: FastifyInstance, database: Database, bodies: BodyReader): void {
   app.post('/tql', async (request, reply) => {
     const params = searchParams(request, ['timeout_ms', 'cache']);
@@ -31,7 +33,7 @@ export function addQueryRoute(app: FastifyInstance, database: Database, bodies: 
     const closed = new Promise((resolve) => reply.raw.once('close', resolve));
     void closed.then(() => reply.raw.writableFinished || clientLeft.abort());
 
-    const text = new TextDecoder().decode(Buffer.concat(await bodies.read(request.raw, LIMITS.queryBodyBytes)));
+    const text = await bodies.lend(request.raw, LIMITS.queryBodyBytes, (body) => utf8.decode(Buffer.concat(body)));
     const { query, params: parameters } =
       mediaType(request.headers['content-type']) === 'application/json'
         ? parseEnvelope(text)

@@ -36,6 +36,9 @@ export function addWriteRoutes(
   bodies: BodyReader,
   detectsRetries: boolean,
 ): void {
+  const store = ({ raw }: FastifyRequest, options: IngestRequest): Promise<WriteResult> =>
+    bodies.lend(raw, LIMITS.bodyBytes, (body) => database.ingest(body, options));
+
   async function influxWrite(request: FastifyRequest, reply: FastifyReply): Promise<unknown> {
     const options = writeRequest(searchParams(request, INFLUX_PARAMS));
     if (mediaType(request.headers['content-type']) === 'application/json') {
@@ -43,8 +46,7 @@ export function addWriteRoutes(
     }
     // InfluxDB's agents drop a batch that is refused, so its good lines must be kept.
     const onError = options.onError ?? (options.source === undefined ? 'skip' : 'abort');
-    const body = await bodies.read(request.raw, LIMITS.bodyBytes);
-    const result = await database.ingest(body, { ...options, format: 'lp', onError, detectsRetries });
+    const result = await store(request, { ...options, format: 'lp', onError, detectsRetries });
     reply.headers({ 'x-varve-written': result.written, 'x-varve-duplicates': result.duplicates });
     if (result.warnings.length > 0) reply.header('x-varve-warnings', asciiJson(result.warnings));
     if (result.rejected === 0) return reply.code(204).send();
@@ -65,7 +67,7 @@ export function addWriteRoutes(
       kind: params.kind,
       stream: streamOf(params),
     } as IngestRequest;
-    return database.ingest(await bodies.read(request.raw, LIMITS.bodyBytes), options);
+    return store(request, options);
   }
 
   app.post('/write', influxWrite);

@@ -29,7 +29,10 @@ export function freeze(state: LiveState, views: Views, firstSegment: number, now
   const tableMerges = state.frozen.flatMap(({ tables, isLate }) =>
     Array.from(tables, ([id, buffer]) => ({
       table: state.indexed(id).table,
-      input: { pages: buffer.pages().map(({ rows, commits }) => ({ rows, commits })), areFolded: false },
+      input: {
+        pages: buffer.pages().map(({ rows, commits, minTime, maxTime }) => ({ rows, commits, minTime, maxTime })),
+        areFolded: false,
+      },
       partitionUs: WIDEST_PARTITION_US,
       isLate,
       versions: versionsOf([buffer]),
@@ -44,7 +47,7 @@ export function freeze(state: LiveState, views: Views, firstSegment: number, now
         const pages: PageContents[] = [];
         for (const page of merge.input.pages) {
           const rows = await derivation.rowsOf(page.rows);
-          if (rowCount(rows) > 0) pages.push({ rows, commits: [] });
+          if (rowCount(rows) > 0) pages.push({ ...page, rows, commits: [] });
         }
         if (pages.length > 0)
           merges.push({ ...merge, table: derivation.view.table, input: { pages, areFolded: false } });

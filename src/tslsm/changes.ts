@@ -36,12 +36,17 @@ const asRows = ({ times, versions }: Changes): Rows => ({
 /** Of sorted rows that may name a cell more than once. */
 function latestOfEachCell({ times, columns }: Rows): Rows {
   const kept = { times: new Float64Array(times.length), versions: new Float64Array(times.length) };
+  const count = keepLatest(times, columns[0].values, kept);
+  return sliceRows(asRows(kept), 0, count);
+}
+
+function keepLatest(times: Float64Array, versions: Float64Array, kept: Changes): number {
   let count = 0;
   for (let row = 0; row < times.length; row++) {
     if (row === 0 || times[row] !== times[row - 1]) kept.times[count++] = times[row];
-    kept.versions[count - 1] = Math.max(kept.versions[count - 1], columns[0].values[row]);
+    kept.versions[count - 1] = Math.max(kept.versions[count - 1], versions[row]);
   }
-  return sliceRows(asRows(kept), 0, count);
+  return count;
 }
 
 /** A commit's rows crowd into a few cells, so remembering this many leaves hardly a repeat. */
@@ -56,15 +61,19 @@ function changesOfPage({ rows: { times }, commits }: PageContents, cellUs: numbe
   // Newest first, so that the first sight of a cell has its last version.
   for (let place = commits.length - 1; place >= 0 && commits[place].version > since; place--) {
     const { end, version } = commits[place];
-    for (let row = commits[place - 1]?.end ?? 0; row < end; row++) {
-      const cell = Math.floor(times[row] / cellUs);
-      if (recentCells[cell & (RECENT_CELLS - 1)] === cell) continue;
-      recentCells[cell & (RECENT_CELLS - 1)] = cell;
-      cells.push(cell * cellUs);
-      versions.push(version);
-    }
+    addNewCells(times.subarray(commits[place - 1]?.end ?? 0, end), cellUs, cells);
+    while (versions.length < cells.length) versions.push(version);
   }
   return { times: new Float64Array(cells), versions: new Float64Array(versions) };
+}
+
+function addNewCells(times: Float64Array, cellUs: number, cells: number[]): void {
+  for (let row = 0; row < times.length; row++) {
+    const cell = Math.floor(times[row] / cellUs);
+    if (recentCells[cell & (RECENT_CELLS - 1)] === cell) continue;
+    recentCells[cell & (RECENT_CELLS - 1)] = cell;
+    cells.push(cell * cellUs);
+  }
 }
 
 /** The blocks of a section's level that may have a change after `since` in the ranges. */

@@ -10,7 +10,7 @@
  *
  * The keys column's chunk is: the series (integer list) | where the rows of each end (integer list) | times (integers)
  */
-import { extremes, lowerBound } from '../codec/arrays.js';
+import { extremes, lowerBound, sumOf } from '../codec/arrays.js';
 import { ByteWriter } from '../codec/bytes.js';
 import { encodeChunk } from '../codec/chunk.js';
 import { encodeIntegers, writeIntegerList } from '../codec/integers.js';
@@ -61,6 +61,9 @@ class ColumnWriter {
 
 export class LevelWriter {
   sizeBytes = 0;
+  /** Of the blocks written so far. */
+  minTime = Infinity;
+  maxTime = -Infinity;
   readonly #file: FileWriter;
   readonly #options: LevelOptions;
   readonly #columns = new Map<number, ColumnWriter>();
@@ -86,9 +89,8 @@ export class LevelWriter {
   add(rows: Rows): void {
     this.#pending.push(rows);
     this.#pendingRows += rowCount(rows);
-    this.#pendingHeapBytes += heapBytes(rows);
-    if (this.#pendingRows > this.#options.blockRows || this.#pendingHeapBytes > this.#options.blockHeapBytes)
-      this.#cut(false);
+    const { blockRows, blockHeapBytes } = this.#options;
+    if (this.#pendingRows > blockRows || (this.#pendingHeapBytes += heapBytes(rows)) > blockHeapBytes) this.#cut(false);
   }
 
   /** Writes what is left, and then the level's index to `directory`. */
@@ -140,7 +142,7 @@ export class LevelWriter {
   /** A block that is half full ends with a series, so a series is either whole in its first block or large there. */
   #blockEnd(rows: Rows, from: number): number {
     let to = Math.min(rowCount(rows), from + this.#options.blockRows);
-    const fits = (end: number): boolean => heapBytes(sliceRows(rows, from, end)) <= this.#options.blockHeapBytes;
+    const fits = (end: number): boolean => this.#fitsHeap(sliceRows(rows, from, end));
     for (let fitting = fits(to) ? to : from + 1; fitting < to;) {
       const middle = (fitting + to + 1) >>> 1;
       if (fits(middle)) fitting = middle;
@@ -149,6 +151,12 @@ export class LevelWriter {
     if (to === rowCount(rows)) return to;
     const seriesStart = lowerBound(rows.series, rows.series[to], from, to);
     return seriesStart - from >= (to - from) / 2 ? seriesStart : to;
+  }
+
+  #fitsHeap(rows: Rows): boolean {
+    const { blockHeapBytes } = this.#options;
+    // Where the whole heaps fit, no cell need be looked at.
+    return sumOf(rows.columns, ({ heap }) => heap?.length ?? 0) <= blockHeapBytes || heapBytes(rows) <= blockHeapBytes;
   }
 
   #writeBlock(rows: Rows, isContinued: boolean): void {
@@ -170,6 +178,8 @@ export class LevelWriter {
         maxima.push(max);
       });
     }
+    this.minTime = Math.min(this.minTime, minTime);
+    this.maxTime = Math.max(this.maxTime, maxTime);
     this.#blocks.push([rows.series[0], rows.series[count - 1], count, minTime, maxTime, this.#stripe]);
     if (++this.#stripeBlocks === this.#options.stripeBlocks || this.#stripeBytes >= STRIPE_BYTES) this.#endStripe();
     this.#options.onBlock?.({ block, rows, bytesByField, isContinued });

@@ -18,7 +18,7 @@ export interface Stretch {
 }
 
 /** What a worker is given of a page. */
-export type PageContents = Pick<Page, 'rows' | 'commits'>;
+export type PageContents = Pick<Page, 'rows' | 'commits' | 'minTime' | 'maxTime'>;
 
 /** Rows that no longer change. Committing only copies them: they are sorted if and when a query reads them. */
 export class Page implements TimeBounds {

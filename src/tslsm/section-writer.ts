@@ -4,7 +4,6 @@
  *   the index of its leaves (blob) | the index of its changes (blob; see changes.ts)
  *   its token index's offset and length (varints) | its time trees (see tree-writer.ts)
  */
-import { extremes } from '../codec/arrays.js';
 import { ByteWriter } from '../codec/bytes.js';
 import { rowCount, type Rows } from '../model/rows.js';
 import type { TableSchema } from '../model/schema.js';
@@ -37,8 +36,6 @@ export class SectionWriter {
   readonly #tree: TreeWriter;
   readonly #indexer: BlockIndexer | null;
   #rows = 0;
-  #minTime = Infinity;
-  #maxTime = -Infinity;
 
   constructor(file: FileWriter, table: TableSchema, policy: TreePolicy, indexer: BlockIndexer | null) {
     this.#indexer = indexer;
@@ -59,9 +56,6 @@ export class SectionWriter {
 
   /** The rows must follow, in sorted order, those added before. */
   add(rows: Rows): void {
-    const { min, max } = extremes(rows.times);
-    this.#minTime = Math.min(this.#minTime, min);
-    this.#maxTime = Math.max(this.#maxTime, max);
     this.#rows += rowCount(rows);
     this.#leaves.add(rows);
   }
@@ -89,8 +83,8 @@ export class SectionWriter {
       index: this.#file.addDirectory(directory.written()),
       isLate: isLate && !isSettled,
       isSettled,
-      minTime: this.#minTime,
-      maxTime: this.#maxTime,
+      minTime: this.#leaves.minTime,
+      maxTime: this.#leaves.maxTime,
       ...versions,
       partitionUs,
       unfilled,

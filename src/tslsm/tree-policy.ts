@@ -14,18 +14,25 @@ export interface TreePolicy {
   readonly minSeriesRows: number;
   /** A node of fewer rows saves less than finding it costs. */
   readonly minNodeRows: number;
+  /** About how long the section is, and so the most that a node can cover. */
+  readonly spanUs: number;
   /** How many times smaller than its leaves a layer must be. */
   requiredSaving(spec: StateSpec, stepUs: number): number;
 }
 
-export function treePolicy({ resolutionUs }: TableSchema, sectionRows: number, isFlush: boolean): TreePolicy {
+export function treePolicy(
+  { resolutionUs }: TableSchema,
+  sectionRows: number,
+  spanUs: number,
+  isFlush: boolean,
+): TreePolicy {
   // Folded rows are states, and slower to merge; and whoever folds does it for quick summaries.
-  if (resolutionUs > 0) return { minSeriesRows: 8, minNodeRows: 8, requiredSaving: () => 8 };
+  if (resolutionUs > 0) return { minSeriesRows: 8, minNodeRows: 8, spanUs, requiredSaving: () => 8 };
   const isLarge = !isFlush && sectionRows >= LARGE_SECTION_ROWS;
   // Counts, sums and hourly percentiles are asked for most, and get more room.
   const requiredSaving = ({ kind }: StateSpec, stepUs: number): number =>
     kind === 'stats' || kind === 'count' ? 8 : kind === 'histogram' && isLarge && stepUs >= HOUR ? 4 : 64;
   // A flushed section is soon merged, so there a tree pays only for a series that fills half a block.
   const minSeriesRows = sectionRows < MIN_SECTION_ROWS ? Infinity : isFlush ? LEAF_SHAPE.blockRows / 2 : 256;
-  return { minSeriesRows, minNodeRows: 256, requiredSaving };
+  return { minSeriesRows, minNodeRows: 256, spanUs, requiredSaving };
 }

@@ -86,7 +86,7 @@ export class TreeWriter {
     const nodeCounts = TREE_STEPS.map((step) => {
       if (step % (this.#table.resolutionUs || 1) !== 0) return Infinity;
       const span = isWhole ? Math.floor(times[to - 1] / step) - Math.floor(times[from] / step) + 1 : 0;
-      return span || (times[to - 1] - times[from] + 1) / step;
+      return span || (times[to - 1] - times[from] + 1) / Math.min(step, policy.spanUs);
     });
     for (const [field, specs] of this.#states) {
       const bytes = leafBytes(written, field, from, to);

@@ -1,18 +1,19 @@
 /** Flush and compaction are one job: merge some sorted inputs for each table into one new file. It runs in a worker. */
-import { extremes, groupBy, sequence, sumOf } from '../codec/arrays.js';
+import { sumOf } from '../codec/arrays.js';
 import type { Folder } from '../io/folder.js';
 import { VarveError } from '../model/errors.js';
 import { sortRows } from '../model/rows-sort.js';
-import { takeRows } from '../model/rows-take.js';
 import { rowCount, type Rows } from '../model/rows.js';
 import { storedColumns, type TableSchema } from '../model/schema.js';
+import type { TimeBounds } from '../model/time.js';
 import { BlockCache } from './block-cache.js';
-import { levelOfPages, levelOfSections } from './changes.js';
+import { cellWidthOf, levelOfPages, levelOfSections } from './changes.js';
 import { FileWriter } from './file-writer.js';
 import { foldSlots } from './fold.js';
 import { tableFileName } from './format.js';
 import type { PageContents } from './memtable.js';
 import { mergeSorted, readSection } from './merge.js';
+import { partitioner } from './partitioner.js';
 import { SectionWriter, type BlockIndexer, type Placement } from './section-writer.js';
 import type { FileSummary, Section } from './section.js';
 import { findSlots } from './slots.js';
@@ -60,22 +61,24 @@ export async function runWriteJob(
     const sections: Section[] = [];
     for (const merge of job.merges) {
       const { table, input } = merge;
-      const policy = treePolicy(table, inputRows(merge), 'pages' in input);
+      const bounds = inputBounds(input);
+      const spanUs = Math.min(merge.partitionUs, bounds.maxTime - bounds.minTime + 1);
+      const policy = treePolicy(table, inputRows(merge), spanUs, 'pages' in input);
+      const partitionsOf = partitioner(bounds, merge.partitionUs, cellWidthOf(table));
       const newWriter = (): SectionWriter =>
         new SectionWriter(file, table, policy, table.kind === 'log' ? newLogIndexer() : null);
       const writers = new Map<number, SectionWriter>();
       const merged = mergeInputs(merge, folder);
       for await (const rows of merged.leaves) {
         checkNotCancelled(job.cancelled);
-        for (const [partition, part] of splitByPartition(rows, merge.partitionUs)) {
+        for (const [partition, part] of partitionsOf(rows)) {
           if (!writers.has(partition)) writers.set(partition, newWriter());
           writers.get(partition)?.add(part);
         }
         await file.drain();
       }
       for await (const rows of merged.changes) {
-        for (const [partition, part] of splitByPartition(rows, merge.partitionUs))
-          (writers.get(partition) as SectionWriter).changes.add(part);
+        for (const [partition, part] of partitionsOf(rows)) (writers.get(partition) as SectionWriter).changes.add(part);
       }
       for (const writer of writers.values()) sections.push(writer.finish(merge));
     }
@@ -110,10 +113,10 @@ function mergeInputs({ table, input }: Merge, folder: Folder): { leaves: SortedP
   return { leaves: isFolded ? refolded() : merged, changes: table.view ? [] : levelOfSections(held) };
 }
 
-function splitByPartition(rows: Rows, partitionUs: number): [partition: number, rows: Rows][] {
-  const partitionOf = (time: number): number => Math.floor(time / partitionUs);
-  const { min, max } = extremes(rows.times);
-  if (partitionOf(min) === partitionOf(max)) return [[partitionOf(min), rows]];
-  const groups = groupBy(sequence(rowCount(rows)), (row) => partitionOf(rows.times[row]));
-  return Array.from(groups, ([partition, members]) => [partition, takeRows(rows, new Uint32Array(members))]);
+function inputBounds(input: MergeInput): TimeBounds {
+  const parts: readonly TimeBounds[] = 'pages' in input ? input.pages : input.sections.map(({ section }) => section);
+  return {
+    minTime: parts.reduce((time, { minTime }) => Math.min(time, minTime), Infinity),
+    maxTime: parts.reduce((time, { maxTime }) => Math.max(time, maxTime), -Infinity),
+  };
 }

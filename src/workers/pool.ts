@@ -2,6 +2,9 @@ import { Worker } from 'node:worker_threads';
 import { errorFromJson, messageOf, VarveError } from '../model/errors.js';
 import type { Reply, Task } from './tasks.js';
 
+/** Workers make many short-lived buffers. Collected soon, those are freed while still young and their memory is still warm. */
+const RESOURCE_LIMITS = { maxYoungGenerationSizeMb: 12 };
+
 /** Runs tasks on up to `size` threads, which start when first needed. An idle one does not keep the process alive. */
 export class WorkerPool {
   readonly #size: number;
@@ -46,7 +49,10 @@ export class WorkerPool {
 
   #start(): Worker {
     // The host program's flags, such as --input-type or a loader, are not meant for this file.
-    const worker = new Worker(new URL('./worker.js', import.meta.url), { execArgv: [] });
+    const worker = new Worker(new URL('./worker.js', import.meta.url), {
+      execArgv: [],
+      resourceLimits: RESOURCE_LIMITS,
+    });
     this.#workers.add(worker);
     return worker;
   }

@@ -139,3 +139,47 @@ test.each(seeds(5))('a damaged line gives a located error or its own values, and
     for (const error of errors) expect(error).toMatch(/^line 1, column \d+: /);
   }
 });
+
+// The kernel takes over after eight records, so a record alone is always read by its plain twin.
+test.each(seeds(60))('runs of records decode as each does alone, seed %i', (seed) => {
+  const random = new Random(seed);
+  const mapping = random.pick([
+    {},
+    { tags: ['host', 'n'], otherStrings: 'fields' },
+    { fields: ['s'], rename: new Map([['n', null]]) },
+  ]);
+  const epochMs = () => 1_767_571_200_000 + random.below(random.pick([1e5, 1e5, 1e5, 1e8]));
+  const iso = () => new Date(epochMs()).toISOString();
+  const time = random.pick([
+    epochMs,
+    () => `${epochMs()}000000`,
+    () => `"${iso()}"`,
+    () => `"${iso().replace(/\.\d+/, random.pick(['', '.5', '.1234567']))}"`,
+  ]);
+  const values = [
+    () => (random.gaussian() * 10 ** random.below(14)).toFixed(random.below(5)),
+    () => random.chance(0.5),
+    () => `"${'é'.repeat(random.below(70))}"`,
+    () => null,
+    () => '[1]',
+    () => `{"deep": ${random.below(9)}}`,
+  ];
+  const [first, second] = [random.pick(values), random.pick(values)];
+  const [key, end] = [random.pick(['time', 'ts']), random.pick(['', '\r', ' '])];
+  const good = (value = first) =>
+    `{"host":"h${random.below(30)}", "a":${value()},"${key}":${time()},"s":"x${random.below(4)}","n":7,"b":${second()}}${end}`;
+  const lines = Array.from({ length: random.pick([100, 1500]) }, () =>
+    random.chance(0.97)
+      ? good()
+      : random.chance(0.3)
+        ? good(random.pick(values))
+        : mutated(random, good(), ' ,:"\\-.e069\tZi'),
+  );
+  const whole = lines.filter((line) => /^\{"host.*\}\s*$/.test(line));
+  const alone = whole.map((line) => json(line, mapping));
+  const together = json(whole.join('\n'), mapping);
+  expect(together.rows).toEqual(
+    alone.flatMap(({ rows }, record) => rows.map((row) => ({ ...row, record, line: record + 1 }))),
+  );
+  expect([...together.badRecords]).toEqual(alone.flatMap(({ errors }, record) => (errors.length > 0 ? record : [])));
+});

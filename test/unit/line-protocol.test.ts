@@ -1,6 +1,7 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { lastLineProtocolEnd } from '../../src/formats/line-protocol-syntax.js';
+import { LIMITS } from '../../src/model/limits.js';
 import { decodePlain, mutated } from '../support/batches.js';
 import { Random } from '../support/random.js';
 import { seeds } from '../support/seed.js';
@@ -103,7 +104,17 @@ test.each(seeds(40))('runs of lines decode as each line does alone, seed %i', (s
   const random = new Random(seed);
   const precision = random.pick([undefined, 'ns', 'ms']);
   const [tags, end] = [
-    random.pick([() => '', () => `,h=${random.below(9)}`, () => `,a=x\\,y,h=${random.below(900)}`]),
+    random.pick([
+      () => '',
+      () => `,h=${random.below(9)}`,
+      () => `,a=x\\,y,h=${random.below(900)}`,
+      () =>
+        random
+          .shuffled([`,a=${'x'.repeat(random.between(1, 140))}`, `,h=${random.below(900)}`, ',z=1', ',z=2'])
+          .slice(random.below(5))
+          .join(''),
+      () => `,a=${random.below(900)},z=é`,
+    ]),
     random.pick(['', '\r']),
   ];
   const number = () => (random.gaussian() * 10 ** random.below(14)).toFixed(random.below(5));
@@ -119,7 +130,9 @@ test.each(seeds(40))('runs of lines decode as each line does alone, seed %i', (s
     alone.flatMap(({ rows }, record) => rows.map((row) => ({ ...row, record, line: record + 1 }))),
   );
   expect(together.errors).toEqual(
-    alone.flatMap(({ errors }, record) => errors.map((error) => error.replace('line 1', `line ${record + 1}`))),
+    alone
+      .flatMap(({ errors }, record) => errors.map((error) => error.replace('line 1', `line ${record + 1}`)))
+      .slice(0, LIMITS.listedErrors),
   );
 });
 

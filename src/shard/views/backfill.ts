@@ -56,7 +56,12 @@ export class Backfill {
     const memtable = new Memtable(state.pool, false);
     try {
       const marks = await this.#read(sources, areFolded, derivation, memtable, cancelled);
-      const pages = (memtable.tables.get(view.id)?.pages() ?? []).map(({ rows }) => ({ rows, commits: [] }));
+      const pages = (memtable.tables.get(view.id)?.pages() ?? []).map(({ rows, minTime, maxTime }) => ({
+        rows,
+        commits: [],
+        minTime,
+        maxTime,
+      }));
       const merge = {
         table: view,
         input: { pages, areFolded },
