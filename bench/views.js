@@ -22,11 +22,13 @@ const VIEWS = [
 ];
 const MINUTE_MS = 60_000;
 
-const withViews = (count) => async (folder) => {
+/** The least that answers the question. */
+const LEAN_VIEW = 'select latency from requests group by cluster window by 1m';
+
+const withViews = (selects) => async (folder) => {
   const varve = await startVarve(folder);
   await varve.query(TABLE);
-  for (const [place, select] of VIEWS.slice(0, count).entries())
-    await varve.query(`create view v${place} as ${select}`);
+  for (const [place, select] of selects.entries()) await varve.query(`create view v${place} as ${select}`);
   return varve;
 };
 
@@ -40,12 +42,13 @@ export async function views({ isQuick, loads, rounds, peers }) {
     workload,
   );
   const entrants = [
-    ...[0, 1, VIEWS.length].map((count) => ({ start: withViews(count), workload })),
+    ...[[], [LEAN_VIEW], [VIEWS[0]], VIEWS].map((selects) => ({ start: withViews(selects), workload })),
     ...rivals.map((entrant) => ({ ...entrant, isLoadedOnce: true })),
   ];
-  await withLoaded(entrants, loads, async ([none, one, seven, ...others]) => {
+  await withLoaded(entrants, loads, async ([none, lean, one, seven, ...others]) => {
     for (const [label, server, target] of [
-      ['one view', one, 0.85],
+      ['a view of latency', lean, 0.85],
+      ['a view of latency and user', one, 0.85],
       ['seven views', seven, 0.5],
     ]) {
       for (const [key, clock] of [

@@ -2,4 +2,5 @@
 export { ENCODED, PIECE_VALUES } from './cursor';
 export { EXCEPTIONS, scaleDown, scaleUp } from './decimals';
 export { decodeIntegers, encodeIntegers, VALUES } from './integers';
-export { decodeSymbols, encodeSymbols, MAXIMA, raiseToSymbols, PIECE_SYMBOLS, SYMBOLS } from './symbols';
+export { listRegisters, raiseToSymbols, REGISTERS } from './registers';
+export { decodeSymbols, encodeSymbols, PIECE_SYMBOLS, SYMBOLS } from './symbols';

@@ -47,12 +47,3 @@ export function decodeSymbols(count: u32): void {
     }
   }
 }
-
-/** Bytes that `raiseToSymbols` works on. */
-export const MAXIMA = memory.data(PIECE_SYMBOLS, 16);
-
-/** Raises each of MAXIMA to the symbol in its place, 16 at a time. This merges the registers of a HyperLogLog. */
-export function raiseToSymbols(count: u32): void {
-  for (let i: u32 = 0; i < count; i += 16)
-    v128.store(MAXIMA + i, i8x16.max_u(v128.load(MAXIMA + i), v128.load(SYMBOLS + i)));
-}

@@ -4,7 +4,7 @@ import { CODEC_IMAGE } from './kernel-images.js';
 import { loadKernel } from './kernel.js';
 
 type Addresses = Readonly<
-  Record<'ENCODED' | 'VALUES' | 'EXCEPTIONS' | 'SYMBOLS' | 'MAXIMA' | 'PIECE_VALUES' | 'PIECE_SYMBOLS', number>
+  Record<'ENCODED' | 'VALUES' | 'EXCEPTIONS' | 'SYMBOLS' | 'REGISTERS' | 'PIECE_VALUES' | 'PIECE_SYMBOLS', number>
 >;
 
 export const kernel = loadKernel<
@@ -15,14 +15,14 @@ export const kernel = loadKernel<
     scaleDown(count: number, power: number): void;
     encodeSymbols(count: number): number;
     decodeSymbols(count: number): void;
-    raiseToSymbols(count: number): void;
+    raiseToSymbols(): void;
+    listRegisters(limit: number): number;
   }
 >(CODEC_IMAGE);
 
 export const pieceValues = new Float64Array(kernel.memory, kernel.VALUES, kernel.PIECE_VALUES);
 export const pieceExceptions = new Uint16Array(kernel.memory, kernel.EXCEPTIONS, kernel.PIECE_VALUES);
 export const pieceSymbols = new Uint8Array(kernel.memory, kernel.SYMBOLS, kernel.PIECE_SYMBOLS);
-export const pieceMaxima = new Uint8Array(kernel.memory, kernel.MAXIMA, kernel.PIECE_SYMBOLS);
 const encoded = new Uint8Array(kernel.memory, kernel.ENCODED);
 
 export const storeEncoded = (out: ByteWriter, length: number): void => out.blob(encoded, 0, length);

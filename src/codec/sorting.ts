@@ -11,7 +11,7 @@ export interface Pairs {
   readonly order: Uint32Array;
 }
 
-function bitsInUse(keys: Uint32Array): number {
+export function bitsInUse(keys: Uint32Array): number {
   let bits = 0;
   for (let i = 0; i < keys.length; i++) bits |= keys[i];
   return bits;

@@ -1,4 +1,5 @@
 import { withRoom } from '../codec/arrays.js';
+import { lookUpKnown } from '../model/rows-take.js';
 import { sliceRows } from '../model/rows.js';
 import type { Precision } from '../model/time.js';
 import type { BatchBuilder } from './batch-builder.js';
@@ -76,7 +77,7 @@ export class RunDecoder {
   #resolveKeys({ keys, starts }: Run, plan: RunPlan, reader: RunReader): number {
     const scanner = this.#scanner;
     const firstLine = scanner.line;
-    for (let row = 0; (row = replaceKnown(keys, row, this.#seriesOfKey)) < keys.length;) {
+    for (let row = 0; (row = lookUpKnown(keys, row, this.#seriesOfKey, keys)) < keys.length;) {
       scanner.skipLines(starts[row], firstLine + row - scanner.line);
       const series = plan.seriesOf(reader, keys[row]);
       if (series < 0) return row;
@@ -84,12 +85,4 @@ export class RunDecoder {
     }
     return keys.length;
   }
-}
-
-/** Returns the first row whose key has no series yet. */
-function replaceKnown(keys: Uint32Array, from: number, seriesOfKey: Uint32Array): number {
-  let row = from;
-  for (; row < keys.length && keys[row] < seriesOfKey.length && seriesOfKey[keys[row]] !== 0; row++)
-    keys[row] = seriesOfKey[keys[row]] - 1;
-  return row;
 }

@@ -5,10 +5,10 @@
 import { groupBy, sumOf } from '../codec/arrays.js';
 import { copyWords, viewOf } from '../codec/bytes.js';
 import { cellLength, cellStart, layEndToEnd } from '../codec/cells.js';
-import { Scratch } from '../codec/scratch.js';
-import { mergeSort, radixOrder } from '../codec/sorting.js';
+import { Scratch, type Allocate } from '../codec/scratch.js';
+import { bitsInUse, mergeSort, radixOrder } from '../codec/sorting.js';
 import { ColumnBuilder } from './rows-builder.js';
-import { takeSparse } from './rows-take.js';
+import { gatherIndexes, takeSparse } from './rows-take.js';
 import { rowCount, seriesEnd, type Column, type Rows } from './rows.js';
 
 const scratch = new Scratch();
@@ -28,19 +28,14 @@ function arrange(parts: readonly Rows[], byTime: boolean): Rows {
   for (const part of parts) firstRows.push(firstRows[firstRows.length - 1] + rowCount(part));
   const count = firstRows[parts.length];
   const allocate = scratch.reset();
-  const unsorted = allocate(Uint32Array, count);
-  parts.forEach((part, index) => unsorted.set(part.series, firstRows[index]));
-
-  const order = radixOrder(unsorted, allocate);
-  const places = invert(order, allocate(Int32Array, count));
-  const series = scatterIds(unsorted, places, new Uint32Array(count));
+  const { series, places } = placeBySeries(parts, firstRows, allocate);
   const times = new Float64Array(count);
   parts.forEach((part, index) => scatter(part.times, places, firstRows[index], times));
   if (byTime) {
-    const spare = { keys: allocate(Float64Array, count), order: unsorted };
-    for (let from = 0, to = 0; from < count; from = to)
-      mergeSort({ keys: times, order }, spare, from, (to = seriesEnd(series, from)));
-    invert(order, places);
+    const pairs = { keys: times, order: invert(places, allocate(Uint32Array, count)) };
+    const spare = { keys: allocate(Float64Array, count), order: allocate(Uint32Array, count) };
+    for (let from = 0, to = 0; from < count; from = to) mergeSort(pairs, spare, from, (to = seriesEnd(series, from)));
+    invert(pairs.order, places);
   }
 
   const pieces = parts.flatMap(({ columns }, index) =>
@@ -52,7 +47,47 @@ function arrange(parts: readonly Rows[], byTime: boolean): Rows {
   return { series, times, columns };
 }
 
-function placeColumn(pieces: readonly { column: Column; firstRow: number }[], places: Int32Array): Column {
+/** Each row's place in a stable order by series, and the series in that order. */
+function placeBySeries(
+  parts: readonly Rows[],
+  firstRows: readonly number[],
+  allocate: Allocate,
+): { series: Uint32Array; places: Uint32Array } {
+  const count = firstRows[parts.length];
+  const [series, places] = [new Uint32Array(count), allocate(Uint32Array, count)];
+  const idSpan = (parts.reduce((bits, part) => bits | bitsInUse(part.series), 0) >>> 0) + 1;
+  if (idSpan > count) {
+    // Too few rows to pay for a counter for every id.
+    parts.forEach((part, index) => places.set(part.series, firstRows[index]));
+    const order = radixOrder(places, allocate);
+    series.set(gatherIndexes(places, order, allocate));
+    return { series, places: invert(order, places) };
+  }
+  const next = allocate(Uint32Array, idSpan).fill(0);
+  for (const part of parts) countIds(part.series, next);
+  layOutIds(next, series);
+  parts.forEach((part, index) => takePlaces(part.series, next, places, firstRows[index]));
+  return { series, places };
+}
+
+function countIds(ids: Uint32Array, counts: Uint32Array): void {
+  for (let row = 0; row < ids.length; row++) counts[ids[row]]++;
+}
+
+/** Turns each id's count into its first place, and fills its places in `sorted`. */
+function layOutIds(counts: Uint32Array, sorted: Uint32Array): void {
+  for (let id = 0, place = 0; id < counts.length; id++) {
+    const end = place + counts[id];
+    counts[id] = place;
+    while (place < end) sorted[place++] = id;
+  }
+}
+
+function takePlaces(ids: Uint32Array, next: Uint32Array, places: Uint32Array, firstRow: number): void {
+  for (let row = 0; row < ids.length; row++) places[firstRow + row] = next[ids[row]]++;
+}
+
+function placeColumn(pieces: readonly { column: Column; firstRow: number }[], places: Uint32Array): Column {
   const { field, heap: hasHeap } = pieces[0].column;
   const valueCount = sumOf(pieces, ({ column }) => column.values.length);
   if (valueCount < places.length) {
@@ -70,7 +105,7 @@ function placeColumn(pieces: readonly { column: Column; firstRow: number }[], pl
 
 function scatterBytes(
   { values, heap }: Column,
-  places: Int32Array,
+  places: Uint32Array,
   firstRow: number,
   cells: Float64Array,
   into: DataView,
@@ -88,16 +123,11 @@ function isSorted({ series, times }: Rows): boolean {
   return true;
 }
 
-function invert(order: Uint32Array, places: Int32Array): Int32Array {
+function invert(order: Uint32Array, places: Uint32Array): Uint32Array {
   for (let place = 0; place < order.length; place++) places[order[place]] = place;
   return places;
 }
 
-function scatter(values: Float64Array, places: Int32Array, firstRow: number, into: Float64Array): void {
+function scatter(values: Float64Array, places: Uint32Array, firstRow: number, into: Float64Array): void {
   for (let row = 0; row < values.length; row++) into[places[firstRow + row]] = values[row];
-}
-
-function scatterIds(ids: Uint32Array, places: Int32Array, into: Uint32Array): Uint32Array {
-  for (let row = 0; row < ids.length; row++) into[places[row]] = ids[row];
-  return into;
 }

@@ -46,9 +46,21 @@ function invert(order: Uint32Array, count: number): Int32Array {
 }
 
 /** Costs what the column holds and not what the table does, which matters with thousands of rarely set fields. */
-export function takeSparse({ field, values, heap }: Column, rows: Uint32Array, places: Int32Array): Column {
+export function takeSparse(
+  { field, values, heap }: Column,
+  rows: Uint32Array,
+  places: Int32Array | Uint32Array,
+): Column {
   const kept = indexesWhere(rows.length, (index) => places[rows[index]] >= 0);
   const newRows = kept.map((index) => places[rows[index]]);
   const order = radixOrder(newRows);
   return { field, values: gather(values, gatherIndexes(kept, order)), heap, rows: gatherIndexes(newRows, order) };
+}
+
+/** Translates keys from `from` on by a table that holds each answer plus one. Returns the first row whose key it lacks. */
+export function lookUpKnown(keys: Uint32Array, from: number, table: Uint32Array, into: Uint32Array): number {
+  let row = from;
+  for (; row < keys.length && keys[row] < table.length && table[keys[row]] !== 0; row++)
+    into[row] = table[keys[row]] - 1;
+  return row;
 }

@@ -68,18 +68,14 @@ export class Edges implements State {
     return this.#firstTime === Infinity;
   }
 
-  /** Finds the two times first, so that only the values at those are looked at. */
+  /** Finds the rows with the two times first, so that only the values at those are looked at. */
   #addUnordered({ times, values, heap }: Samples, from: number, to: number): void {
-    let [earliest, latest] = [Infinity, -Infinity];
-    for (let row = from; row < to; row++) {
-      if (Number.isNaN(values[row])) continue;
-      if (times[row] < earliest) earliest = times[row];
-      if (times[row] > latest) latest = times[row];
-    }
-    for (let row = from; row < to; row++) {
-      if (times[row] === earliest && !Number.isNaN(values[row])) this.#offerFirst(earliest, edgeOf(heap, values[row]));
-      if (times[row] === latest && !Number.isNaN(values[row])) this.#offerLast(latest, edgeOf(heap, values[row]));
-    }
+    if (from === to) return;
+    findEdgeRows(times, from, to);
+    for (let row = edgeRows[0]; row <= edgeRows[1]; row++)
+      if (times[row] === times[edgeRows[0]]) this.#offerFirst(times[row], edgeOf(heap, values[row]));
+    for (let row = edgeRows[2]; row <= edgeRows[3]; row++)
+      if (times[row] === times[edgeRows[2]]) this.#offerLast(times[row], edgeOf(heap, values[row]));
   }
 
   #offerFirst(time: number, value: Edge): void {
@@ -92,6 +88,27 @@ export class Edges implements State {
     if (time < this.#lastTime || (time === this.#lastTime && !precedes(this.#last, value))) return;
     this.#lastTime = time;
     this.#last = owned(value);
+  }
+}
+
+/** The first and the last row that have the earliest time, and the same for the latest. */
+const edgeRows = new Int32Array(4);
+
+function findEdgeRows(times: Float64Array, from: number, to: number): void {
+  let earliest = Infinity;
+  let latest = -Infinity;
+  for (let row = from; row < to; row++) {
+    const time = times[row];
+    if (time <= earliest) {
+      if (time < earliest) edgeRows[0] = row;
+      edgeRows[1] = row;
+      earliest = time;
+    }
+    if (time >= latest) {
+      if (time > latest) edgeRows[2] = row;
+      edgeRows[3] = row;
+      latest = time;
+    }
   }
 }
 

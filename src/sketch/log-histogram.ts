@@ -64,6 +64,8 @@ export class LogHistogram implements State {
   }
 
   #addValues(values: Float64Array, from: number, to: number): void {
+    if (!this.#buckets && to - from > EXACT_VALUES && !values.subarray(from, from + EXACT_VALUES + 1).includes(NaN))
+      this.#toBuckets();
     let row = from;
     for (; row < to && !this.#buckets; row++) {
       if (!Number.isNaN(values[row]) && this.#exact.push(values[row]) > EXACT_VALUES) this.#toBuckets();

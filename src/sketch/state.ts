@@ -4,7 +4,7 @@ import type { Vector } from '../codec/cells.js';
 /** A column with the time of each row. */
 export interface Samples extends Vector {
   readonly times: Float64Array;
-  /** The times need not ascend. */
+  /** The times need not ascend, and every row has a value. */
   readonly isUnordered?: boolean;
 }
 

@@ -1,7 +1,9 @@
-import { sequence } from '../codec/arrays.js';
+import { extremes, sequence, sumOf } from '../codec/arrays.js';
 import { PairTable } from '../codec/pair-table.js';
+import { bitsInUse } from '../codec/sorting.js';
 import { sortRows } from '../model/rows-sort.js';
-import type { Rows } from '../model/rows.js';
+import { indexesWhere } from '../model/rows-take.js';
+import { rowCount, type Rows } from '../model/rows.js';
 
 /** Rows, each with the slot that it falls in. A slot is one series for one step of time. */
 export interface Slots {
@@ -12,8 +14,52 @@ export interface Slots {
   readonly parts: readonly Rows[];
 }
 
-/** Finds slots by hashing, since a view has far fewer of them than rows, and the rows then need no sorting by time. */
+/** A grid of every series by every step is used if it has no more places than this for each row. */
+const GRID_PLACES_PER_ROW = 2;
+
+/** Finds slots without sorting the rows by time, since a view has far fewer of them than rows. */
 export function findSlots(parts: readonly Rows[], resolutionUs: number): Slots {
+  const bounds = parts.map(({ times }) => extremes(times));
+  const firstStep = Math.floor(bounds.reduce((time, { min }) => Math.min(time, min), Infinity) / resolutionUs);
+  const steps =
+    Math.floor(bounds.reduce((time, { max }) => Math.max(time, max), -Infinity) / resolutionUs) - firstStep + 1;
+  // No id is above all their bits together.
+  const places = steps * (parts.reduce((bits, { series }) => bits | bitsInUse(series), 0) + 1);
+  return places > 0 && places <= GRID_PLACES_PER_ROW * sumOf(parts, rowCount)
+    ? findInGrid(parts, { resolutionUs, firstStep, steps }, places)
+    : findByHash(parts, resolutionUs);
+}
+
+interface Grid {
+  readonly resolutionUs: number;
+  readonly firstStep: number;
+  readonly steps: number;
+}
+
+function findInGrid(parts: readonly Rows[], grid: Grid, placeCount: number): Slots {
+  const slotAt = new Uint32Array(placeCount);
+  const numbered = parts.map((rows) => ({ ...rows, series: markPlaces(rows, grid, slotAt) }));
+  const used = indexesWhere(placeCount, (place) => slotAt[place] !== 0);
+  used.forEach((place, slot) => (slotAt[place] = slot));
+  for (const part of numbered) renumber(part.series, slotAt);
+  return {
+    series: used.map((place) => place / grid.steps),
+    times: new Float64Array(used).map((place) => (grid.firstStep + (place % grid.steps)) * grid.resolutionUs),
+    parts: numbered,
+  };
+}
+
+function markPlaces({ series, times }: Rows, grid: Grid, marks: Uint32Array): Uint32Array {
+  const places = new Uint32Array(times.length);
+  const { resolutionUs, firstStep, steps } = grid;
+  for (let row = 0; row < times.length; row++) {
+    places[row] = series[row] * steps + (Math.floor(times[row] / resolutionUs) - firstStep);
+    marks[places[row]] = 1;
+  }
+  return places;
+}
+
+function findByHash(parts: readonly Rows[], resolutionUs: number): Slots {
   const table = new PairTable();
   const numbered = parts.map((rows) => ({ ...rows, series: numberSlots(rows, resolutionUs, table) }));
   const { series, times, columns } = sortRows([

@@ -2,7 +2,7 @@ import { sequence, withRoom } from '../../codec/arrays.js';
 import { textVector } from '../../codec/cells.js';
 import type { Pace } from '../../io/clock.js';
 import { LIMITS } from '../../model/limits.js';
-import { indexesWhere, takeRows } from '../../model/rows-take.js';
+import { indexesWhere, lookUpKnown, takeRows } from '../../model/rows-take.js';
 import { packColumn, rowCount, sliceRows, type Column, type Rows } from '../../model/rows.js';
 import { statesByField, type ViewSchema } from '../../model/schema.js';
 import type { IndexedTable } from '../../shard/live-state.js';
@@ -58,7 +58,7 @@ class ViewProjector implements Projector {
   readonly #columns: readonly { id: number; states: readonly StateSpec[]; input: number | Compiled }[];
   /** By the source's series: whether it passes, and if the keys are tags, the view's series plus one. */
   #passes = new Int32Array(0);
-  #targets = new Int32Array(0);
+  #targets = new Uint32Array(0);
 
   constructor(view: IndexedTable, source: IndexedTable, parsed: (text: string) => Expression, pace: Pace) {
     const { conditions, computed } = view.table.view as ViewSchema;
@@ -125,14 +125,9 @@ class ViewProjector implements Projector {
 
   #seriesByTags({ series }: Rows): Uint32Array {
     const ids = new Uint32Array(series.length);
-    for (let row = 0; row < series.length; row++) {
-      const source = series[row];
-      if (source >= this.#targets.length) this.#targets = withRoom(this.#targets, source + 1);
-      if (this.#targets[source] === UNSEEN) {
-        this.#scope.series = source;
-        this.#targets[source] = this.#idOf(0) + 1;
-      }
-      ids[row] = this.#targets[source] - 1;
+    for (let row = 0; (row = lookUpKnown(series, row, this.#targets, ids)) < series.length;) {
+      this.#scope.series = series[row];
+      (this.#targets = withRoom(this.#targets, series[row] + 1))[series[row]] = this.#idOf(0) + 1;
     }
     return ids;
   }
