@@ -175,9 +175,17 @@ export class ByteReader {
   }
 
   varint(): number {
-    let byte = this.buffer[this.position++];
-    let value = byte & 0x7f;
-    for (let scale = 0x80; byte >= 0x80; scale *= 0x80) {
+    const first = this.buffer[this.position++];
+    if (first < 0x80) return first;
+    const second = this.buffer[this.position++];
+    const low = (first & 0x7f) | ((second & 0x7f) << 7);
+    return second < 0x80 ? low : this.#restOfVarint(low);
+  }
+
+  /** Apart, so that the short ones stay small integers. */
+  #restOfVarint(low: number): number {
+    let value = low;
+    for (let scale = 0x4000, byte = 0x80; byte >= 0x80; scale *= 0x80) {
       byte = this.buffer[this.position++];
       value += (byte & 0x7f) * scale;
     }

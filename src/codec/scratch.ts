@@ -33,3 +33,21 @@ export class Scratch {
     };
   }
 }
+
+const SLAB_DOUBLES = 8192;
+let slab = new ArrayBuffer(0);
+let slabUsed = SLAB_DOUBLES;
+
+/**
+ * Zeros, for a small array that will not outlive its query or job. A buffer of its own would take a microsecond to make
+ * and as long to free, so it is cut from a slab, which lives for as long as any of its arrays.
+ */
+export function briefDoubles(length: number): Float64Array {
+  if (length <= 8 || length > SLAB_DOUBLES / 8) return new Float64Array(length);
+  if (slabUsed + length > SLAB_DOUBLES) {
+    slab = new ArrayBuffer(SLAB_DOUBLES * Float64Array.BYTES_PER_ELEMENT);
+    slabUsed = 0;
+  }
+  slabUsed += length;
+  return new Float64Array(slab, (slabUsed - length) * Float64Array.BYTES_PER_ELEMENT, length);
+}

@@ -4,10 +4,11 @@
  * A nibble is a count below 14 or an escape. A query merges thousands of these, so they have no code table to set up.
  */
 import { ByteWriter, type ByteReader } from '../codec/bytes.js';
+import { briefDoubles } from '../codec/scratch.js';
 
 /** Room left on each side when the range grows, since the next value is likely to be near. */
 const SPARE_BUCKETS = 64;
-const NONE = new Float64Array(0);
+const NONE: Float64Array = new Float64Array(0);
 
 const RUN_OF_ZEROS = 14;
 const LARGE_COUNT = 15;
@@ -96,7 +97,7 @@ export class BucketCounts {
     const end = this.firstBucket + this.counts.length;
     if (from >= this.firstBucket && to <= end) return;
     const newFirst = isEmpty || from < this.firstBucket ? from - SPARE_BUCKETS : this.firstBucket;
-    const grown = new Float64Array((to > end ? to + SPARE_BUCKETS : end) - newFirst);
+    const grown = briefDoubles((to > end ? to + SPARE_BUCKETS : end) - newFirst);
     grown.set(this.counts, this.firstBucket - newFirst);
     this.firstBucket = newFirst;
     this.counts = grown;
@@ -110,12 +111,21 @@ function packCounts(counts: Float64Array): void {
   const { buffer } = nibbles;
   let written = 0;
   for (let index = 0; index < counts.length; written++) {
-    let zeros = 0;
-    while (counts[index + zeros] === 0) zeros++;
-    const nibble =
-      zeros >= SHORTEST_RUN ? RUN_OF_ZEROS : counts[index] >= RUN_OF_ZEROS ? LARGE_COUNT : counts[index] | 0;
-    if (nibble >= RUN_OF_ZEROS) escapes.varint(nibble === RUN_OF_ZEROS ? zeros : counts[index]);
-    index += nibble === RUN_OF_ZEROS ? zeros : 1;
+    const count = counts[index];
+    let nibble = count < RUN_OF_ZEROS ? count | 0 : LARGE_COUNT;
+    if (nibble === LARGE_COUNT) escapes.varint(count);
+    // The sum spares a branch for each zero, which would be mispredicted.
+    if (
+      index + SHORTEST_RUN < counts.length &&
+      count + counts[index + 1] + counts[index + 2] + counts[index + 3] === 0
+    ) {
+      const start = index;
+      while (counts[index] === 0) index++;
+      escapes.varint(index - start);
+      nibble = RUN_OF_ZEROS;
+    } else {
+      index++;
+    }
     buffer[written >> 1] = written & 1 ? buffer[written >> 1] | (nibble << 4) : nibble;
   }
   nibbles.length = (written + 1) >> 1;

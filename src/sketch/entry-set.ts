@@ -1,4 +1,6 @@
-const NONE = new Float64Array(0);
+import { briefDoubles } from '../codec/scratch.js';
+
+const NONE: Float64Array = new Float64Array(0);
 
 /** A small set of positive integers whose bits from the eighth up are well mixed. Open addressing; zero marks a free slot. */
 export class EntrySet {
@@ -20,7 +22,7 @@ export class EntrySet {
 
   /** In no order. */
   entries(): Float64Array {
-    const entries = new Float64Array(this.size);
+    const entries = briefDoubles(this.size);
     for (let slot = 0, count = 0; count < entries.length; slot++)
       if (this.#slots[slot] !== 0) entries[count++] = this.#slots[slot];
     return entries;
@@ -28,7 +30,7 @@ export class EntrySet {
 
   #grow(): void {
     const old = this.#slots;
-    this.#slots = new Float64Array(Math.max(8, 4 * old.length));
+    this.#slots = briefDoubles(Math.max(8, 4 * old.length));
     this.size = 0;
     for (let slot = 0; slot < old.length; slot++) if (old[slot] !== 0) this.add(old[slot]);
   }

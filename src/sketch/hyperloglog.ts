@@ -1,5 +1,6 @@
 import type { ByteReader, ByteWriter } from '../codec/bytes.js';
-import { readIntegerList, writeIntegerList } from '../codec/integers.js';
+import { decodeIntegers, writeIntegerList } from '../codec/integers.js';
+import { briefDoubles } from '../codec/scratch.js';
 import { estimateCardinality } from './cardinality.js';
 import { EntrySet } from './entry-set.js';
 import { encodeRegisters, mergeEncodedRegisters, mergeRegisters, raise, registerOf, REGISTERS } from './registers.js';
@@ -63,7 +64,7 @@ export class HyperLogLog implements State {
 
   mergeEncoded(input: ByteReader): void {
     if (input.byte() === DENSE) mergeEncodedRegisters(this.#toDense(), input);
-    else this.#addEntries(readIntegerList(input));
+    else this.#addEntries(decodeIntegers(input, briefDoubles(input.varint())));
   }
 
   finish(question: Question): Answer {

@@ -54,9 +54,14 @@ export function countBetween(
 
 export const bucketStart = (bucket: number): number => inBucket(bucket, (low) => low);
 
-/** Within 0.92% of everything in the bucket; rounding to four digits adds at most 0.05%. */
-export const bucketMiddle = (bucket: number): number =>
-  Number(inBucket(bucket, (low, high) => (2 * low * high) / (low + high)).toPrecision(4));
+const middles = new Map<number, number>();
+
+/** Within 0.92% of everything in the bucket; rounding to four digits adds at most 0.05%. That is slow, and so is kept. */
+export function bucketMiddle(bucket: number): number {
+  if (!middles.has(bucket))
+    middles.set(bucket, Number(inBucket(bucket, (low, high) => (2 * low * high) / (low + high)).toPrecision(4)));
+  return middles.get(bucket) as number;
+}
 
 function inBucket(bucket: number, pick: (low: number, high: number) => number): number {
   const octave = Math.floor(bucket / BUCKETS_PER_OCTAVE);

@@ -1,6 +1,7 @@
 import { groupBy } from '../codec/arrays.js';
 import type { ByteReader, ByteWriter } from '../codec/bytes.js';
-import { readNumberList, writeNumberList } from '../codec/numbers.js';
+import { decodeNumbers, writeNumberList } from '../codec/numbers.js';
+import { briefDoubles } from '../codec/scratch.js';
 import { BucketCounts } from './bucket-counts.js';
 import { bucketMiddle, bucketOf, bucketStart, countBetween } from './log-buckets.js';
 import { nearestRank, unanswerable } from './state.js';
@@ -21,9 +22,14 @@ export class LogHistogram implements State {
     return 96 + 12 * this.#exact.length + (this.#buckets?.sizeBytes ?? 0);
   }
 
-  /** All the values, ascending, while there are few enough to be kept. */
+  /** Whether there are few enough values to be kept. */
+  get isExact(): boolean {
+    return this.#buckets === null;
+  }
+
+  /** All the values, ascending, while it is exact. */
   exactValues(): Float64Array | null {
-    return this.#buckets ? null : new Float64Array(this.#exact).sort();
+    return this.#buckets ? null : asDoubles(this.#exact).sort();
   }
 
   add({ values }: Samples, from: number, to: number): void {
@@ -32,7 +38,7 @@ export class LogHistogram implements State {
 
   merge(other: this): void {
     if (other.#buckets) this.#toBuckets().merge(other.#buckets);
-    else this.#addValues(new Float64Array(other.#exact), 0, other.#exact.length);
+    else this.#addValues(asDoubles(other.#exact), 0, other.#exact.length);
   }
 
   encode(out: ByteWriter): void {
@@ -44,7 +50,7 @@ export class LogHistogram implements State {
 
   mergeEncoded(input: ByteReader): void {
     if (input.byte() === BUCKETED) return this.#toBuckets().mergeEncoded(input);
-    const values = readNumberList(input);
+    const values = decodeNumbers(input, briefDoubles(input.varint()));
     this.#addValues(values, 0, values.length);
   }
 
@@ -76,11 +82,17 @@ export class LogHistogram implements State {
   #toBuckets(): Buckets {
     if (!this.#buckets) {
       this.#buckets = new Buckets();
-      this.#buckets.add(new Float64Array(this.#exact), 0, this.#exact.length);
+      this.#buckets.add(asDoubles(this.#exact), 0, this.#exact.length);
       this.#exact = [];
     }
     return this.#buckets;
   }
+}
+
+function asDoubles(values: readonly number[]): Float64Array {
+  const doubles = briefDoubles(values.length);
+  doubles.set(values);
+  return doubles;
 }
 
 class Buckets {

@@ -14,7 +14,7 @@ import type { State } from './state.js';
 const part = new ByteWriter();
 
 export function encodeSlot(out: ByteWriter, specs: readonly StateSpec[], states: readonly State[]): void {
-  const isExact = states.some((state) => state instanceof LogHistogram && state.exactValues());
+  const isExact = states.some((state) => state instanceof LogHistogram && state.isExact);
   specs.forEach(({ kind }, index) => {
     if (isExact && (kind === 'stats' || kind === 'moments')) return;
     part.length = 0;
