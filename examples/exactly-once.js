@@ -12,7 +12,7 @@ const EVENTS = 120_000;
 const BATCH = 4000;
 const NEEDLE_AT = 31_000;
 const MINUTE = 60_000;
-const command = fileURLToPath(new URL('../dist/src/cli/main.js', import.meta.url));
+const command = fileURLToPath(new URL('../dist/command/varve.js', import.meta.url));
 const data = mkdtempSync(join(tmpdir(), 'varve-demo-'));
 const count = (number) => number.toLocaleString('en-US');
 

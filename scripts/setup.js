@@ -2,7 +2,7 @@
 //   --force      build even if dist/ is up to date
 //   --installed  npm has just installed the dependencies (the `prepare` hook)
 import { spawnSync } from 'node:child_process';
-import { chmodSync, existsSync, readdirSync, rmSync, statSync, writeFileSync } from 'node:fs';
+import { existsSync, readdirSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 
@@ -30,7 +30,7 @@ function build() {
   run(process.execPath, ['node_modules/nearley/bin/nearleyc.js', 'grammar/tql.ne', '-o', 'grammar/tql.js']);
   run(process.execPath, ['scripts/build-kernels.js']);
   run(process.execPath, ['node_modules/typescript/bin/tsc']);
-  chmodSync('dist/src/cli/main.js', 0o755);
+  run(process.execPath, ['scripts/bundle-command.js']);
   writeFileSync(BUILD_STAMP, '');
 }
 
