@@ -47,5 +47,6 @@ export const checkedOpenOptions = checker<OpenOptions>({
   queryMemoryBytes: true,
   queryTimeoutMs: true,
   maxSeries: true,
+  seriesIdleMs: true,
   onWarning: true,
 });

@@ -78,6 +78,8 @@ export interface OpenOptions {
   readonly queryTimeoutMs?: number;
   /** Across all tables. */
   readonly maxSeries?: number;
+  /** A series leaves memory after one to two times this without a row. */
+  readonly seriesIdleMs?: number;
   /** Told of failures in background work and connectors. By default they go to standard error. */
   readonly onWarning?: (message: string) => void;
 }

@@ -75,6 +75,11 @@ export class ByteTable {
     return entry;
   }
 
+  /** Like `intern`, for an entry of another table. */
+  internFrom(other: ByteTable, entry: number): number {
+    return this.intern(other.#heap.buffer, other.#heap.view, other.#offsets[entry], other.#offsets[entry + 1]);
+  }
+
   holds(entry: number, view: DataView, start: number, end: number): boolean {
     const offset = this.#offsets[entry];
     return (

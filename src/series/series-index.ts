@@ -1,7 +1,9 @@
 import { sumOf, withRoom } from '../codec/arrays.js';
-import { finishHash, mixHash, spreadSlots } from '../codec/byte-table.js';
+import { finishHash, mixHash } from '../codec/byte-table.js';
 import { ByteReader } from '../codec/bytes.js';
 import { LIMITS } from '../model/limits.js';
+import type { IdSet } from './id-set.js';
+import { IdTable } from './id-table.js';
 import { NO_VALUE, TagIndex } from './tag-index.js';
 
 const keyCodes = new Int32Array(LIMITS.tagsPerTable);
@@ -9,17 +11,28 @@ const keyCodes = new Int32Array(LIMITS.tagsPerTable);
 /**
  * The series of one table, numbered 0, 1, 2… as they appear. A series is stored only as the codes of its tag values,
  * and is found by a hash of those. Only ever appended to, so a count of series is all a snapshot needs.
+ *
+ * A series that has left memory is **blank**: it keeps its id, and seems to have no tags. If it reports again it gets a
+ * second id, which no answer can tell, since groups go by the tags.
  */
 export class SeriesIndex {
   count = 0;
+  blankCount = 0;
+  /** Of the series that are not blank, those that an earlier one has the tags of. */
+  repeatCount = 0;
+  /** No blank series has a row from this time on. */
+  completeFrom = -Infinity;
+  /** No series from this id on is blank. */
+  blankBelow = 0;
+  /** These will be blank in the index that is to replace this one, and so are not found any more. */
+  leaving: IdSet | null = null;
   /** In the order of the schema's tags. A tag that no series has had yet may be missing from the end. */
   readonly tags: TagIndex[] = [];
-  #hashes = new Int32Array(4);
-  /** A series' id plus one, or zero if free. */
-  #slots = new Int32Array(8);
+  readonly #ids = new IdTable();
+  #wantedCodes: Int32Array = keyCodes;
 
   get sizeBytes(): number {
-    return this.#hashes.byteLength + this.#slots.byteLength + sumOf(this.tags, (tag) => tag.sizeBytes);
+    return this.#ids.sizeBytes + sumOf(this.tags, (tag) => tag.sizeBytes);
   }
 
   tag(place: number): TagIndex {
@@ -65,22 +78,44 @@ export class SeriesIndex {
   /** The series that has these codes, one for each tag. If there is none: a new one, or -1. */
   idOf(codes: Int32Array, adds: boolean): number {
     const hash = this.#hashOf(codes);
-    const mask = this.#slots.length - 1;
-    let slot = hash & mask;
-    for (; this.#slots[slot] !== 0; slot = (slot + 1) & mask) {
-      const id = this.#slots[slot] - 1;
-      if (this.#hashes[id] === hash && this.#hasCodes(id, codes)) return id;
-    }
-    if (!adds) return -1;
+    const slot = this.#slotOf(codes, hash);
+    const id = this.#ids.idAt(slot);
+    if (id >= 0 && !this.leaving?.has(id)) return id;
+    return adds ? this.#add(codes, hash, slot) : -1;
+  }
 
-    const id = this.count++;
+  /** Gives the next id to these codes, even if an earlier one has them. */
+  append(codes: Int32Array): void {
+    const hash = this.#hashOf(codes);
+    this.#add(codes, hash, this.#slotOf(codes, hash));
+  }
+
+  /** Gives the next id the tags that it has in another index. */
+  appendFrom(other: SeriesIndex): void {
+    for (let place = 0; place < other.tags.length; place++) {
+      const tag = other.tags[place];
+      keyCodes[place] = this.tag(place).values.internFrom(tag.values, tag.codeOf(this.count));
+    }
+    keyCodes.fill(NO_VALUE, other.tags.length, this.tags.length);
+    this.append(keyCodes);
+  }
+
+  appendBlanks(count: number): void {
+    for (const tag of this.tags) tag.appendWithout(count);
+    this.blankCount += count;
+    this.blankBelow = this.count += count;
+  }
+
+  #slotOf(codes: Int32Array, hash: number): number {
+    this.#wantedCodes = codes;
+    return this.#ids.slotOf(hash, this.#hasWantedCodes);
+  }
+
+  #add(codes: Int32Array, hash: number, slot: number): number {
+    if (this.#ids.idAt(slot) >= 0) this.repeatCount++;
     for (let place = 0; place < this.tags.length; place++) this.tags[place].append(codes[place]);
-    this.#hashes = withRoom(this.#hashes, this.count);
-    this.#hashes[id] = hash;
-    this.#slots[slot] = id + 1;
-    if (this.count * 2 > this.#slots.length)
-      this.#slots = spreadSlots(this.#hashes, this.count, this.#slots.length * 2);
-    return id;
+    this.#ids.set(slot, hash, this.count);
+    return this.count++;
   }
 
   /** Absent tags are left out, so a series keeps its hash when the table gains a tag. */
@@ -92,9 +127,9 @@ export class SeriesIndex {
     return finishHash(hash);
   }
 
-  #hasCodes(id: number, codes: Int32Array): boolean {
+  readonly #hasWantedCodes = (id: number): boolean => {
     for (let place = 0; place < this.tags.length; place++)
-      if (this.tags[place].codeOf(id) !== codes[place]) return false;
+      if (this.tags[place].codeOf(id) !== this.#wantedCodes[place]) return false;
     return true;
-  }
+  };
 }

@@ -6,6 +6,8 @@ import { SEGMENT_SERIES, TagSegment } from './tag-segment.js';
 /** The code of the empty value, which is what a series without the tag has. */
 export const NO_VALUE = 0;
 
+let emptySegment: TagSegment | undefined;
+
 /** One tag of a table: its values, each series' value, and each value's series. Only ever appended to. */
 export class TagIndex {
   /** A value's code is its number here. */
@@ -19,11 +21,15 @@ export class TagIndex {
   constructor(earlierSeries: number) {
     const nothing = new Uint8Array(0);
     this.values.intern(nothing, viewOf(nothing), 0, 0);
-    for (let series = 0; series < earlierSeries; series++) this.append(NO_VALUE);
+    this.appendWithout(earlierSeries);
   }
 
   get sizeBytes(): number {
-    return this.values.sizeBytes + this.#recent.byteLength + sumOf(this.#frozen, (segment) => segment.sizeBytes);
+    return (
+      this.values.sizeBytes +
+      this.#recent.byteLength +
+      sumOf(this.#frozen, (segment) => (segment === emptySegment ? 0 : segment.sizeBytes))
+    );
   }
 
   append(code: number): void {
@@ -32,6 +38,16 @@ export class TagIndex {
     if (this.#recentCount < SEGMENT_SERIES) return;
     this.#frozen.push(new TagSegment(this.#recent));
     this.#recentCount = 0;
+  }
+
+  /** Adds series that have no value. Whole segments of those take no memory. */
+  appendWithout(count: number): void {
+    for (let left = count; left > 0;) {
+      const isWhole = this.#recentCount === 0 && left >= SEGMENT_SERIES;
+      if (isWhole) this.#frozen.push((emptySegment ??= new TagSegment(new Uint32Array(SEGMENT_SERIES))));
+      else this.append(NO_VALUE);
+      left -= isWhole ? SEGMENT_SERIES : 1;
+    }
   }
 
   codeOf(series: number): number {

@@ -1,5 +1,6 @@
 import { lowerBound } from '../codec/arrays.js';
 import { ByteReader, ByteWriter } from '../codec/bytes.js';
+import { radixOrder } from '../codec/sorting.js';
 
 /** Small enough to freeze in the middle of a commit, and to scan while it is still mutable. */
 export const SEGMENT_SERIES = 4096;
@@ -15,15 +16,15 @@ export class TagSegment {
   readonly #postingEnds: Uint16Array;
 
   constructor(codeBySeries: Uint32Array) {
-    const pairs = Float64Array.from(codeBySeries, (code, series) => code * SEGMENT_SERIES + series).sort();
     const codes: number[] = [];
     const ends: number[] = [];
-    const places = new Float64Array(codeBySeries.length);
+    const places = new Uint16Array(codeBySeries.length);
     const postings = new ByteWriter();
     let previous = 0;
-    for (const pair of pairs) {
-      const series = pair % SEGMENT_SERIES;
-      if (codeBySeries[series] !== codes.at(-1)) {
+    const order = radixOrder(codeBySeries);
+    for (let rank = 0; rank < order.length; rank++) {
+      const series = order[rank];
+      if (rank === 0 || codeBySeries[series] !== codes[codes.length - 1]) {
         codes.push(codeBySeries[series]);
         previous = 0;
       }
@@ -33,7 +34,7 @@ export class TagSegment {
       ends[codes.length - 1] = postings.length;
     }
     this.#codes = new Uint32Array(codes);
-    this.#places = codes.length <= 256 ? new Uint8Array(places) : new Uint16Array(places);
+    this.#places = codes.length <= 256 ? new Uint8Array(places) : places;
     this.#postings = postings.written().slice();
     this.#postingEnds = new Uint16Array(ends);
   }

@@ -20,6 +20,7 @@ const schema = z.strictObject({
       queryMemoryBytes: count,
       queryTimeoutMs: count,
       maxSeries: count,
+      seriesIdleMs: count,
       detectRetries: z.boolean().optional(),
     })
     .default({}),

@@ -41,11 +41,14 @@ export function metricsText({ shard, connectors, runningQueries, resultCache }: 
         status[count],
       ]),
     );
+  const series = shard.residentSeries();
   return [
     family('varve_commits_total', 'Commits since the data folder was made.', [[{}, shard.ledger.version]]),
     family('varve_writes_stopped', '1 after a failed sync.', [[{}, Number(shard.failure !== null)]]),
     family('varve_running_queries', 'Queries under way.', [[{}, runningQueries]]),
     family('varve_result_cache_bytes', 'Held by the result cache.', [[{}, resultCache.sizeBytes]]),
+    family('varve_resident_series', 'Series in memory.', [[{}, series.count]]),
+    family('varve_series_index_bytes', 'Held by the series in memory.', [[{}, series.bytes]]),
     family('process_resident_memory_bytes', 'Resident memory.', [[{}, process.memoryUsage.rss()]]),
     family('varve_connector_state', '1 for the state that the connector is in.', states),
     family('varve_connector_warning', '1 while the connector has a warning, such as of a shared group.', warnings),

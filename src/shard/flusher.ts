@@ -1,15 +1,12 @@
-import { writeFile } from '../io/folder.js';
 import { Serial } from '../io/serial.js';
 import { hasCode, messageOf } from '../model/errors.js';
-import { encodeSeriesFile } from '../series/series-file.js';
-import type { SeriesIndex } from '../series/series-index.js';
 import type { Committer } from './committer.js';
 import type { FileStore } from './file-store.js';
 import { freeze, type Frozen } from './freeze.js';
 import type { Fuse } from './fuse.js';
 import type { LiveState } from './live-state.js';
-import { seriesFileName, type SeriesFileSummary } from './manifest.js';
-import { planSeriesFile } from './series-checkpoint.js';
+import { seriesFileName } from './manifest.js';
+import { saveSeries } from './series-checkpoint.js';
 import type { ShardEnvironment } from './settings.js';
 import type { Views } from './views/views.js';
 import { segmentName } from './wal-format.js';
@@ -77,6 +74,11 @@ export class Flusher {
     if (this.#flushes.isIdle && !fuse.failure && (isOld || this.#frozen || this.#isFull())) this.#flushInBackground();
   }
 
+  /** Runs `task` while no flush does, so that the series files stay as they are. */
+  between<T>(task: () => Promise<T>): Promise<T> {
+    return this.#flushes.run(task);
+  }
+
   drained(): Promise<void> {
     return this.#flushes.drained();
   }
@@ -101,12 +103,14 @@ export class Flusher {
   }
 
   async #write(frozen: Frozen): Promise<void> {
-    const { state, store, fuse, onFlushed } = this.#parts;
+    const { environment, state, store, fuse, onFlushed } = this.#parts;
     const { merges, seriesCounts } = await frozen.contents();
     const before = store.manifest;
     const seriesFileId = store.newId();
     try {
-      const seriesFiles = await fuse.guard(() => this.#writeSeries(frozen, seriesCounts, seriesFileId));
+      const seriesFiles = await fuse.guard(() =>
+        saveSeries(environment, before.seriesFiles, { counts: seriesCounts, indexes: frozen.indexes }, seriesFileId),
+      );
       await store.write(
         { merges, cancelled: NEVER_CANCELLED },
         { checkpoint: { ...frozen.checkpoint, seriesFiles }, onVisible: () => state.dropFrozen() },
@@ -123,19 +127,5 @@ export class Flusher {
       if (!store.manifest.seriesFiles.includes(file)) store.discard(seriesFileName(file.id));
     }
     onFlushed();
-  }
-
-  async #writeSeries(
-    { indexes }: Frozen,
-    seriesCounts: ReadonlyMap<number, number>,
-    id: number,
-  ): Promise<readonly SeriesFileSummary[]> {
-    const { folder, clock } = this.#parts.environment;
-    const { kept, ranges } = planSeriesFile(this.#parts.store.manifest.seriesFiles, seriesCounts);
-    if (ranges.length === 0) return kept;
-    const parts = ranges.map((range) => ({ ...range, index: indexes.get(range.table) as SeriesIndex }));
-    const bytes = await encodeSeriesFile(parts, () => clock.yield());
-    await writeFile(folder, seriesFileName(id), bytes);
-    return [...kept, { id, sizeBytes: bytes.length, ranges }];
   }
 }

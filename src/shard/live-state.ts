@@ -1,6 +1,7 @@
 import { Scratch } from '../codec/scratch.js';
 import { gatherIndexes } from '../model/rows-take.js';
 import type { TableSchema } from '../model/schema.js';
+import { IdSet } from '../series/id-set.js';
 import { SeriesIndex } from '../series/series-index.js';
 import { SlabPool } from '../tslsm/arena.js';
 import { nextMark, splitLate } from '../tslsm/lateness.js';
@@ -18,6 +19,8 @@ export interface IndexedTable {
 export class LiveState {
   readonly ledger: Ledger;
   readonly series = new Map<number, SeriesIndex>();
+  /** By table, the series that have been written to since the last look for idle ones. */
+  readonly written = new Map<number, IdSet>();
   /** Each table's flushed high-water mark. */
   readonly marks: Map<number, number>;
   /** Those of views are left out. */
@@ -53,7 +56,8 @@ export class LiveState {
     for (const write of commit.writes ?? []) this.#append(write, commit.version);
     for (const { id, view } of commit.dropped ?? []) {
       if (!view) this.seriesCount -= this.series.get(id)?.count ?? 0;
-      for (const byTable of [this.series, this.marks, this.#onTime.tables, this.#late.tables]) byTable.delete(id);
+      for (const byTable of [this.series, this.written, this.marks, this.#onTime.tables, this.#late.tables])
+        byTable.delete(id);
     }
   }
 
@@ -83,6 +87,8 @@ export class LiveState {
     const allocate = this.#scratch.reset();
     const ids = new Uint32Array(index.resolve(keys, tagPlaces));
     this.seriesCount += index.count;
+    if (!this.written.has(table)) this.written.set(table, new IdSet());
+    this.written.get(table)?.addAll(ids);
     const resolved = { series: gatherIndexes(ids, rows.series, allocate), times: rows.times, columns: rows.columns };
     const { onTime, late } = splitLate(resolved, (this.marks.get(table) ?? -Infinity) - waitUs, allocate);
     this.#onTime.append(table, onTime, version);

@@ -2,12 +2,13 @@ import { sumOf } from '../codec/arrays.js';
 import type { Folder } from '../io/folder.js';
 import { corruptFile } from '../model/errors.js';
 import { unpack } from '../model/packing.js';
-import { loadSeriesFile } from '../series/series-file.js';
+import { appendRecord } from '../series/series-file.js';
 import { tableFileName } from '../tslsm/format.js';
 import type { Commit } from './commit.js';
 import { Ledger } from './ledger.js';
 import { LiveState } from './live-state.js';
 import { MANIFEST_FILE, readManifest, seriesFileName, writeManifest, type Manifest } from './manifest.js';
+import { readSeriesRecords } from './series-checkpoint.js';
 import { SEGMENT_HEADER_BYTES, segmentName } from './wal-format.js';
 import { readSegment } from './wal-reader.js';
 import { createSegment, WalWriter } from './wal-writer.js';
@@ -40,11 +41,11 @@ export async function recover(folder: Folder): Promise<Recovered> {
 
   for (const { id, sizeBytes } of manifest.files) sizeOf(tableFileName(id), sizeBytes);
   const state = new LiveState(manifest);
-  for (const { id, sizeBytes } of manifest.seriesFiles) {
-    const name = seriesFileName(id);
-    loadSeriesFile(await folder.read(name, 0, sizeOf(name, sizeBytes)), folder.pathOf(name), (table) =>
-      state.series.get(table),
-    );
+  for (const { id, sizeBytes } of manifest.seriesFiles) sizeOf(seriesFileName(id), sizeBytes);
+  for (const record of await readSeriesRecords(folder, manifest.seriesFiles)) {
+    // A dropped table has no index.
+    const index = state.series.get(record.table);
+    if (index) appendRecord(index, record);
   }
   state.seriesCount = sumOf(state.ledger.tables(), ({ id, view }) => (view ? 0 : state.indexed(id).series.count));
 

@@ -1,6 +1,16 @@
-import { sumOf } from '../codec/arrays.js';
-import type { SeriesRange } from '../series/series-file.js';
-import type { SeriesFileSummary } from './manifest.js';
+import { groupBy, sumOf } from '../codec/arrays.js';
+import { pacer } from '../io/clock.js';
+import { writeFile, type Folder } from '../io/folder.js';
+import {
+  decodeSeriesFile,
+  encodeSeriesFile,
+  recordsOfIndex,
+  type SeriesRange,
+  type StoredRecord,
+} from '../series/series-file.js';
+import type { SeriesIndex } from '../series/series-index.js';
+import { seriesFileName, type SeriesFileSummary } from './manifest.js';
+import type { ShardEnvironment } from './settings.js';
 
 export interface SeriesPlan {
   readonly kept: readonly SeriesFileSummary[];
@@ -30,3 +40,37 @@ export function planSeriesFile(files: readonly SeriesFileSummary[], counts: Read
 /** How many of a table's series the files hold. */
 export const savedSeries = (files: readonly SeriesFileSummary[], table: number): number =>
   files.flatMap(({ ranges }) => ranges).findLast((range) => range.table === table)?.to ?? 0;
+
+export async function readSeriesRecords(folder: Folder, files: readonly SeriesFileSummary[]): Promise<StoredRecord[]> {
+  const records: StoredRecord[][] = [];
+  for (const { id, sizeBytes } of files) {
+    const name = seriesFileName(id);
+    records.push(decodeSeriesFile(await folder.read(name, 0, sizeBytes), folder.pathOf(name)));
+  }
+  return records.flat();
+}
+
+/** Writes the file that `planSeriesFile` asks for, and returns the files that the checkpoint is to list. */
+export async function saveSeries(
+  { folder, clock }: ShardEnvironment,
+  files: readonly SeriesFileSummary[],
+  tables: { readonly counts: ReadonlyMap<number, number>; readonly indexes: ReadonlyMap<number, SeriesIndex> },
+  id: number,
+): Promise<readonly SeriesFileSummary[]> {
+  const { kept, ranges } = planSeriesFile(files, tables.counts);
+  if (ranges.length === 0) return kept;
+  const indexOf = ({ table }: SeriesRange): SeriesIndex => tables.indexes.get(table) as SeriesIndex;
+  const hasBlanks = (range: SeriesRange): boolean => range.from < indexOf(range).blankBelow;
+  // Blank series are known only to the files that this one replaces, so those records are copied as they are.
+  const old = groupBy(
+    ranges.some(hasBlanks) ? await readSeriesRecords(folder, files.slice(kept.length)) : [],
+    ({ table }) => table,
+  );
+  const parts = ranges.flatMap((range) => {
+    const copied = hasBlanks(range) ? (old.get(range.table) as StoredRecord[]) : [];
+    return [copied, recordsOfIndex({ ...range, from: copied.at(-1)?.to ?? range.from }, indexOf(range))];
+  });
+  const bytes = await encodeSeriesFile(parts, pacer(clock));
+  await writeFile(folder, seriesFileName(id), bytes);
+  return [...kept, { id, sizeBytes: bytes.length, ranges }];
+}

@@ -14,6 +14,10 @@ export interface ShardSettings {
   /** Bounds what one late event can cause to be rewritten. */
   readonly partitionBytes: number;
   readonly maxSeries: number;
+  /** A series leaves memory after one to two times this without a row. */
+  readonly seriesIdleMs: number;
+  /** Fewer idle series than this are not worth a new index. */
+  readonly leastIdleSeries: number;
 }
 
 export const DEFAULT_SHARD_SETTINGS: ShardSettings = {
@@ -22,6 +26,8 @@ export const DEFAULT_SHARD_SETTINGS: ShardSettings = {
   cacheBytes: 128 * MB,
   partitionBytes: 128 * MB,
   maxSeries: 10_000_000,
+  seriesIdleMs: 3_600_000,
+  leastIdleSeries: 10_000,
 };
 
 /** All that a shard knows of the world. */

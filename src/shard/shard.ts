@@ -12,6 +12,8 @@ import { Fuse } from './fuse.js';
 import type { Ledger } from './ledger.js';
 import type { LiveState } from './live-state.js';
 import { recover, type Recovered } from './recovery.js';
+import { Residency } from './residency.js';
+import { readSeriesRecords } from './series-checkpoint.js';
 import type { ShardEnvironment } from './settings.js';
 import type { SeriesBudget } from './sifter.js';
 import { takeSnapshot, type FamilySnapshot } from './snapshot.js';
@@ -26,6 +28,7 @@ const UNTIDY_FILES = 24;
 /** A self-contained store: ledger, WAL, memtables and table files in one folder. */
 export class Shard {
   readonly views: Views;
+  readonly residency: Residency;
   readonly #environment: ShardEnvironment;
   readonly #state: LiveState;
   readonly #wal: WalWriter;
@@ -51,7 +54,22 @@ export class Shard {
     const fuse = this.#fuse;
     const store = new FileStore(manifest, environment, fuse);
     const views = (this.views = new Views(environment, state, store));
-    const backfill = new Backfill({ environment, state, store, views, saveSeries: () => this.#flusher.checkpoint() });
+    const residency = (this.residency = new Residency({
+      environment,
+      state,
+      store,
+      snapshot: (table) => this.snapshot(table),
+      readSeriesFiles: () =>
+        this.#flusher.between(() => readSeriesRecords(environment.folder, store.manifest.seriesFiles)),
+    }));
+    const backfill = new Backfill({
+      environment,
+      state,
+      store,
+      views,
+      residency,
+      saveSeries: () => this.#flusher.checkpoint(),
+    });
     const committer = new Committer(state, wal, fuse, () => this.#flusher.makeRoom());
     this.#environment = environment;
     this.#state = state;
@@ -71,6 +89,7 @@ export class Shard {
     this.#stopTicking = environment.clock.every(TICK_MS, () => {
       this.#flusher.tick();
       this.#resumeFilling();
+      residency.tick();
     });
     this.#resumeFilling();
   }
@@ -132,6 +151,15 @@ export class Shard {
       .finally(() => (this.#resuming = null));
   }
 
+  /** The series that are in memory, those of views included. */
+  residentSeries(): { count: number; bytes: number } {
+    const indexes = [...this.#state.series.values()];
+    return {
+      count: sumOf(indexes, ({ count, blankCount }) => count - blankCount),
+      bytes: sumOf(indexes, ({ sizeBytes }) => sizeBytes),
+    };
+  }
+
   /** A table's share of the series files, going by its count of series. */
   seriesBytes(): Map<number, number> {
     const bytesByTable = new Map<number, number>();
@@ -169,6 +197,7 @@ export class Shard {
   async close(): Promise<void> {
     const { folder, warn } = this.#environment;
     this.#stopTicking();
+    await this.residency.close();
     await this.#committer.drained();
     if (this.#store.manifest.files.length < UNTIDY_FILES || this.#isFilling()) this.#compactor.cancel();
     if (!this.failure) {

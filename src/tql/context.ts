@@ -3,7 +3,7 @@ import type { Connector } from '../model/connector.js';
 import { grouped, VarveError } from '../model/errors.js';
 import type { TableSchema } from '../model/schema.js';
 import type { Shard } from '../shard/shard.js';
-import type { ScanStats } from '../tslsm/scan-request.js';
+import { newScanStats } from '../tslsm/scan-request.js';
 import type { Name } from './ast.js';
 import type { ResultCache } from './cache/result-cache.js';
 import type { Evaluation } from './expression/compiled.js';
@@ -51,7 +51,7 @@ export class QueryContext implements Evaluation {
   readonly textTests = new Map<string, (text: string) => boolean>();
   patternSize = 0;
   readonly warnings = new Set<string>();
-  readonly stats: ScanStats = { files: new Set(), nodesRead: 0, blocksRead: 0, blocksSkipped: 0, memoryBlocksRead: 0 };
+  readonly stats = newScanStats();
   /** Of the log table that is being read, if one is. */
   batchesTotal = 0;
   cachedWindows = 0;

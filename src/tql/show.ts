@@ -26,9 +26,15 @@ export async function runShow(statement: Show, context: QueryContext): Promise<R
 }
 
 /** Each table is read as it is when its turn comes, and passed over if it has been dropped by then. */
-async function rowsOfTables(context: QueryContext, rowsOf: (snapshot: Snapshot) => Value[][]): Promise<Value[][]> {
+async function rowsOfTables(
+  context: QueryContext,
+  rowsOf: (snapshot: Snapshot) => Value[][],
+  needsAllSeries = false,
+): Promise<Value[][]> {
   const rows: Value[][] = [];
   for (const { id } of context.tables()) {
+    for (let restoring; needsAllSeries && (restoring = context.shard.residency.want(id, -Infinity));)
+      await context.awaitWithinTime(restoring);
     const table = context.shard.ledger.tableById(id);
     if (table) rows.push(...(await withSnapshot(table, context, ({ snapshot }) => rowsOf(snapshot))));
     await context.pace();
@@ -47,6 +53,8 @@ const columns = ({ tags, fields, view }: TableSchema): Relation =>
   ]);
 
 async function tagValues(tableName: Name, tag: Name, context: QueryContext): Promise<Relation> {
+  for (let restoring; (restoring = context.shard.residency.want(context.table(tableName).id, -Infinity));)
+    await context.awaitWithinTime(restoring);
   const table = context.table(tableName);
   if (!table.tags.includes(tag.name)) throw unknownName('unknown_column', 'tag', tag, table.tags);
   const place = table.tags.indexOf(tag.name);
@@ -85,16 +93,19 @@ async function storage(context: QueryContext): Promise<Relation> {
 }
 
 async function cardinality(context: QueryContext): Promise<Relation> {
-  const rowsOf = ({ table, series, seriesCount }: Snapshot): Value[][] =>
+  const rowsOf = ({ table, series }: Snapshot): Value[][] =>
     table.tags.length === 0
-      ? [[table.name, seriesCount, null, null]]
+      ? [[table.name, series.count - series.repeatCount, null, null]]
       : table.tags
-          .map((tag, place) => [table.name, seriesCount, tag, series.tag(place).values.size - 1] as const)
+          .map(
+            (tag, place) =>
+              [table.name, series.count - series.repeatCount, tag, series.tag(place).values.size - 1] as const,
+          )
           .sort((a, b) => b[3] - a[3])
           .map((row) => [...row]);
   return relation(
     { table: 'string', series: 'number', tag: 'string', values: 'number' },
-    await rowsOfTables(context, rowsOf),
+    await rowsOfTables(context, rowsOf, true),
   );
 }
 

@@ -91,6 +91,14 @@ export interface ScanStats {
   memoryBlocksRead: number;
 }
 
+export const newScanStats = (): ScanStats => ({
+  files: new Set(),
+  nodesRead: 0,
+  blocksRead: 0,
+  blocksSkipped: 0,
+  memoryBlocksRead: 0,
+});
+
 export const visitingOrder = (a: TimeBounds, b: TimeBounds, { startsFrom }: ScanRequest): number =>
   startsFrom === 'newest' ? b.maxTime - a.maxTime : a.minTime - b.minTime;
 

@@ -5,7 +5,7 @@ import { replayable, seeds } from '../support/seed.js';
 import { SimDisk } from '../support/sim-folder.js';
 import { openSim, settle } from '../support/sim.js';
 
-const SETTINGS = { memtableBytes: 12_000, partitionBytes: 3000 };
+const SETTINGS = { memtableBytes: 12_000, partitionBytes: 3000, seriesIdleMs: 60_000, leastIdleSeries: 1 };
 const TABLES = ['a', 'lines', 'folded'];
 const SOURCES = ['s0', 's1'];
 /** Each must agree with the tables whenever it answers. */
@@ -16,7 +16,7 @@ const VIEWS = {
   of_folded: 'select * from folded group by batch window by 5m',
 };
 
-const reached = { views: 0, unfilledViews: 0 };
+const reached = { views: 0, unfilledViews: 0, seriesGone: 0 };
 
 /** Writes numbered batches, each to all tables and with a series and a field of its own, and checks what survives. */
 class Workload {
@@ -155,10 +155,13 @@ async function randomFaults(seed) {
   for (let life = 0; life < 8; life++) {
     const [failRate, crashRate] = [random.pick([0, 0.01, 0.05]), random.pick([0.002, 0.02])];
     disk.fault = () => (random.chance(crashRate) ? 'crash' : random.chance(failRate) ? 'fail' : undefined);
-    for (let step = 0; step < 15 && !disk.isDown; step++) {
+    for (let step = 0, resident = 0; step < 15 && !disk.isDown; step++) {
       if (random.chance(0.15)) disk.capacityBytes = random.pick([Infinity, disk.usedBytes + random.below(3000)]);
       await workload.step(db);
-      if (random.chance(0.1)) db.clock.advance(10 * 60_000);
+      if (random.chance(0.15)) db.clock.advance(10 * 60_000);
+      const { count } = db.database.shard.residentSeries();
+      if (count < resident) reached.seriesGone++;
+      resident = count;
     }
     // Recovery is crashed too, until it gets through.
     for (db = null; !db;) {

@@ -31,6 +31,7 @@ const reached = {
   unready: 0,
   helped: 0,
   handedBack: 0,
+  seriesGone: 0,
 };
 const viewsUsed = new Set();
 
@@ -60,6 +61,7 @@ async function simulate(seed) {
     partitionBytes: random.pick([8000, 100_000, 100_000_000]),
     cacheBytes: random.pick([0, 30_000, 10_000_000]),
     resultCacheBytes: random.pick([20_000, 10_000_000, 10_000_000]),
+    leastIdleSeries: 1,
     scanners: {
       limitBytes: random.pick([0, 10_000_000]),
       onRun: ({ blocks }, { blocksRead }) => reached[blocksRead < blocks.length ? 'handedBack' : 'helped']++,
@@ -157,6 +159,23 @@ async function simulate(seed) {
     reached.changes += rows.length;
   }
 
+  /** Lets series go idle, maybe as far back as one query asks, and maybe while more rows come. */
+  async function idle() {
+    const resident = () => db.database.shard.residentSeries().count;
+    await db.query('flush');
+    const [table, before] = [random.pick(TABLES), resident()];
+    const query = pickQuery(table);
+    for (let round = 0; round < 2; round++) {
+      if (round === 1 && random.chance(0.6)) await check(table, query);
+      db.clock.advance(2 * HOUR);
+      if (random.chance(0.3)) await deliver(random.pick(sources));
+      await settle();
+    }
+    if (resident() < before) reached.seriesGone++;
+    if (random.chance(0.5)) await deliver(random.pick(sources));
+    if (random.chance(0.7)) await check(table, query);
+  }
+
   while (sources.some(({ events, stored }) => stored < events.length)) {
     const lot = random.next();
     if (lot < 0.25) await Promise.all(random.some(sources).map(deliver));
@@ -164,6 +183,7 @@ async function simulate(seed) {
     else if (lot < 0.38) await checkChanges(random.pick(TABLES));
     else if (lot < 0.58) await alterViews();
     else if (lot < 0.63) await checkView();
+    else if (lot < 0.69) await idle();
     else if (lot < 0.88) await check(random.pick(TABLES));
     else if (lot < 0.93) await Promise.all([db.query('flush'), check(random.pick(TABLES))]);
     else if (lot < 0.96) await Promise.all([db.query('compact'), check(random.pick(TABLES))]);

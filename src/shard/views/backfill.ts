@@ -14,6 +14,7 @@ import { versionsOf, type FillMark, type Section } from '../../tslsm/section.js'
 import { checkNotCancelled } from '../../tslsm/write-job.js';
 import type { FileStore } from '../file-store.js';
 import type { LiveState } from '../live-state.js';
+import type { Residency } from '../residency.js';
 import { savedSeries } from '../series-checkpoint.js';
 import type { ShardEnvironment } from '../settings.js';
 import type { Derivation } from './derivation.js';
@@ -28,6 +29,7 @@ export interface BackfillParts {
   readonly state: LiveState;
   readonly store: FileStore;
   readonly views: Views;
+  readonly residency: Residency;
   /** Makes a checkpoint, even with nothing committed. */
   readonly saveSeries: () => Promise<void>;
 }
@@ -46,12 +48,15 @@ export class Backfill {
 
   /** False if there was nothing to do. */
   async step(cancelled: Int32Array): Promise<boolean> {
-    const { state, store, views, saveSeries } = this.#parts;
+    const { state, store, views, residency, saveSeries } = this.#parts;
     // A mark has room for only one view that is partly done, so they go in order.
     const view = this.#checkpointed().find((candidate) => views.unfilledSections(candidate).length > 0);
     if (!view) return false;
+    const { source } = view.view as ViewSchema;
+    const restoring = residency.want(source, -Infinity);
+    if (restoring) return restoring.then(() => true);
     const derivation = views.derivationOf(view);
-    const areFolded = state.indexed((view.view as ViewSchema).source).table.resolutionUs > 0;
+    const areFolded = state.indexed(source).table.resolutionUs > 0;
     const sources = views.unfilledSections(view).map((section) => ({ section, file: store.hold(section.file) }));
     const memtable = new Memtable(state.pool, false);
     try {

@@ -1,6 +1,7 @@
 import { sumOf } from '../../codec/arrays.js';
 import { pacer, type Pace } from '../../io/clock.js';
 import type { TableSchema, ViewSchema } from '../../model/schema.js';
+import type { SeriesIndex } from '../../series/series-index.js';
 import type { Section } from '../../tslsm/section.js';
 import type { FileStore } from '../file-store.js';
 import type { LiveState } from '../live-state.js';
@@ -25,7 +26,8 @@ export class Views {
   readonly #store: FileStore;
   readonly #compile: ViewCompiler;
   readonly #pace: Pace;
-  readonly #derivations = new WeakMap<TableSchema, Derivation>();
+  /** By the series of the view's table, which are replaced as some leave memory, and then by the view. */
+  readonly #derivations = new WeakMap<SeriesIndex, WeakMap<TableSchema, Derivation>>();
 
   constructor({ compileView, clock }: ShardEnvironment, state: LiveState, store: FileStore) {
     this.#state = state;
@@ -36,12 +38,14 @@ export class Views {
 
   /** Like the other methods, for a view that was read from the ledger in this same turn of the event loop. */
   derivationOf(view: TableSchema): Derivation {
-    let derivation = this.#derivations.get(view);
+    const { series } = this.#state.indexed(this.#state.ledger.rootOf(view).id);
+    const known = this.#derivations.get(series) ?? new WeakMap<TableSchema, Derivation>();
+    let derivation = known.get(view);
     if (!derivation) {
       const [own, source] = [this.#state.indexed(view.id), this.#state.indexed(sourceIdOf(view))];
       const parent = source.table.view ? this.derivationOf(source.table) : null;
       derivation = new Derivation(own, parent, () => this.#compile(own, source, this.#pace), this.#pace);
-      this.#derivations.set(view, derivation);
+      this.#derivations.set(series, known.set(view, derivation));
     }
     return derivation;
   }

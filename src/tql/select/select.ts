@@ -10,13 +10,24 @@ import { groupedRows } from './grouped-rows.js';
 import { planSelect, type Plan } from './plan.js';
 import { rawRows } from './raw-rows.js';
 
-function withPlan(select: Select, context: QueryContext, use: (plan: Plan) => Promise<Relation>): Promise<Relation> {
-  const table = context.table(select.table);
-  return withSnapshot(table, context, async (held) => {
-    checkWhole(select.table, held.status);
-    if (table.view) context.view = table.name;
-    return use(await planSelect(await withOutputs(select, table, context.pace), held, context));
-  });
+/** The range is known only from the plan, so one that turns out to need series that have left memory is made again. */
+async function withPlan(
+  select: Select,
+  context: QueryContext,
+  use: (plan: Plan) => Promise<Relation>,
+): Promise<Relation> {
+  for (;;) {
+    const table = context.table(select.table);
+    const result = await withSnapshot(table, context, async (held) => {
+      checkWhole(select.table, held.status);
+      if (table.view) context.view = table.name;
+      const plan = await planSelect(await withOutputs(select, table, context.pace), held, context);
+      const restoring = context.shard.residency.want(table.id, plan.range.from);
+      if (restoring) await context.awaitWithinTime(restoring);
+      return plan.range.from >= held.snapshot.series.completeFrom ? use(plan) : null;
+    });
+    if (result) return result;
+  }
 }
 
 async function run(select: Select, plan: Plan, context: QueryContext): Promise<Relation> {

@@ -1,0 +1,121 @@
+/**
+ * Which series are in memory. Now and then those that have stopped reporting are made blank, as far back as queries have
+ * not been asking; a query that reaches further brings the table's series back from the series files.
+ */
+import { pacer, type Pace } from '../io/clock.js';
+import { Serial } from '../io/serial.js';
+import { hasCode, messageOf, VarveError } from '../model/errors.js';
+import type { TableSchema } from '../model/schema.js';
+import { MILLISECOND } from '../model/time.js';
+import { IdSet } from '../series/id-set.js';
+import { catchUp } from '../series/rebuild.js';
+import { appendRecord, type StoredRecord } from '../series/series-file.js';
+import { SeriesIndex } from '../series/series-index.js';
+import { activeSeries } from '../tslsm/active-series.js';
+import type { FileStore } from './file-store.js';
+import type { LiveState } from './live-state.js';
+import { savedSeries } from './series-checkpoint.js';
+import type { ShardEnvironment } from './settings.js';
+import type { FamilySnapshot } from './snapshot.js';
+
+/** An index is made anew only if that frees this share of its series. */
+const IDLE_SHARE = 1 / 4;
+
+export interface ResidencyParts {
+  readonly environment: ShardEnvironment;
+  readonly state: LiveState;
+  readonly store: FileStore;
+  readonly snapshot: (table: TableSchema) => FamilySnapshot;
+  readonly readSeriesFiles: () => Promise<StoredRecord[]>;
+}
+
+export class Residency {
+  readonly #parts: ResidencyParts;
+  readonly #turns = new Serial();
+  readonly #pace: Pace;
+  /** By table, the earliest time that has been asked for since the last sweep. */
+  readonly #askedFrom = new Map<number, number>();
+  #sweptAtMs: number;
+  #isClosed = false;
+
+  constructor(parts: ResidencyParts) {
+    const { clock } = parts.environment;
+    this.#parts = parts;
+    this.#sweptAtMs = clock.elapsedMs();
+    this.#pace = pacer(clock, () => {
+      if (this.#isClosed) throw new VarveError('cancelled', 'the database is closing');
+    });
+  }
+
+  /** Says that the tags of a table's rows from this time on are wanted. Null if they are there; else ask again after the promise. */
+  want(table: number, from: number): Promise<void> | null {
+    this.#askedFrom.set(table, Math.min(from, this.#askedFrom.get(table) ?? Infinity));
+    const isThere = (): boolean => from >= (this.#parts.state.series.get(table)?.completeFrom ?? -Infinity);
+    return isThere() ? null : this.#turns.run(async () => (isThere() ? undefined : this.#restore(table)));
+  }
+
+  tick(): void {
+    const { clock, settings, warn } = this.#parts.environment;
+    if (clock.elapsedMs() - this.#sweptAtMs < settings.seriesIdleMs) return;
+    this.#sweptAtMs = clock.elapsedMs();
+    const asked = new Map(this.#askedFrom);
+    this.#askedFrom.clear();
+    const idleBefore = clock.nowUs() - settings.seriesIdleMs * MILLISECOND;
+    for (const { id } of this.#parts.state.ledger.tables().filter(({ view }) => !view)) {
+      this.#turns
+        .run(() => this.#sweep(id, Math.min(idleBefore, asked.get(id) ?? Infinity)))
+        .catch(
+          (error: unknown) => hasCode(error, 'cancelled') || warn(`idle series stay in memory: ${messageOf(error)}`),
+        );
+    }
+  }
+
+  close(): Promise<void> {
+    this.#isClosed = true;
+    return this.#turns.drained();
+  }
+
+  /** Makes blank the series that have no row from `before` on, and have not been written to since the last sweep. */
+  async #sweep(table: number, before: number): Promise<void> {
+    const { state, store, snapshot, environment } = this.#parts;
+    const [index, writtenBefore] = [state.series.get(table), state.written.get(table)];
+    state.written.delete(table);
+    if (!index || before === -Infinity || this.#isClosed) return;
+    const needed = Math.max(environment.settings.leastIdleSeries, IDLE_SHARE * (index.count - index.blankCount));
+    if (index.count - index.blankCount < needed) return;
+
+    const held = snapshot(state.indexed(table).table);
+    const saved = Math.min(held.seriesCount, savedSeries(store.manifest.seriesFiles, table));
+    // A series that is blank already has no row from `completeFrom` on, and so stays blank.
+    const from = Math.max(before, index.completeFrom);
+    const active = await activeSeries(held, saved, from, this.#pace).finally(() => held.release());
+    const writtenSince = state.written.get(table);
+    const blanks = new IdSet();
+    let blankCount = 0;
+    for (let id = 0; id < saved; id++) {
+      if (active.has(id) || writtenBefore?.has(id) || writtenSince?.has(id)) continue;
+      blanks.add(id);
+      blankCount++;
+    }
+    if (blankCount - index.blankCount < needed) return;
+    index.leaving = blanks;
+    const copy = new SeriesIndex();
+    copy.completeFrom = from;
+    await this.#replace(table, index, copy, blanks);
+  }
+
+  async #restore(table: number): Promise<void> {
+    const index = this.#parts.state.series.get(table) as SeriesIndex;
+    const copy = new SeriesIndex();
+    for (const record of await this.#parts.readSeriesFiles()) {
+      if (record.table === table) appendRecord(copy, record);
+      await this.#pace();
+    }
+    await this.#replace(table, index, copy, null);
+  }
+
+  #replace(table: number, index: SeriesIndex, copy: SeriesIndex, blanks: IdSet | null): Promise<void> {
+    const { series } = this.#parts.state;
+    return catchUp(copy, index, blanks, this.#pace, () => series.has(table) && series.set(table, copy));
+  }
+}
