@@ -33,3 +33,11 @@ export async function inScratchFolder(use) {
     rmSync(folder, { recursive: true, force: true });
   }
 }
+
+export const atLeast = (ratio, target, format = times) => ({
+  ratio: format(ratio),
+  target: format(target),
+  isMet: ratio >= target,
+});
+
+export const atMost = (figure, target, format) => ({ target: `at most ${format(target)}`, isMet: figure <= target });

@@ -1,16 +1,37 @@
 // npm run bench [-- [--quick] [--peers A,B] SUITE…]. docs/performance.md gives the method.
 import { availableParallelism, cpus } from 'node:os';
 import { parseArgs } from 'node:util';
+import { disorder } from './disorder.js';
 import { floats } from './floats.js';
+import { granularity } from './granularity.js';
 import { printReport, versions } from './harness.js';
 import { kafka } from './kafka.js';
+import { kernels } from './kernels.js';
+import { latency } from './latency.js';
 import { logs, logs10 } from './logs.js';
 import { fleet, requests } from './metrics.js';
 import { PEERS } from './peers/index.js';
+import { scale } from './scale.js';
+import { shapes } from './shapes.js';
 import { views } from './views.js';
 import { zoom } from './zoom.js';
 
-const SUITES = { fleet, requests, views, zoom, floats, logs, logs10, kafka };
+const SUITES = {
+  fleet,
+  requests,
+  views,
+  disorder,
+  shapes,
+  scale,
+  latency,
+  granularity,
+  zoom,
+  kernels,
+  floats,
+  logs,
+  logs10,
+  kafka,
+};
 
 const { values, positionals } = parseArgs({
   allowPositionals: true,

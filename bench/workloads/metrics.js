@@ -38,7 +38,7 @@ export const CPU_FIELDS = 'user system idle nice iowait irq softirq steal guest 
   .split(' ')
   .map((state) => `usage_${state}`);
 
-function hostKey(dice, host) {
+export function hostKey(dice, host) {
   const region = dice.oneOf('us-east-1 us-west-2 eu-west-1 eu-central-1 ap-south-1 sa-east-1');
   const tags = {
     arch: dice.oneOf('x64 arm64'),
@@ -69,19 +69,19 @@ export function* fleetLines(hosts) {
   }
 }
 
-function delayMs(dice) {
+function delayMs(dice, disorder) {
   const lot = dice.next();
-  if (lot < 0.46) return 0;
-  return lot < 0.99 ? dice.next() * 60_000 : 300_000 + dice.next() * SPAN_MS;
+  if (lot < 1 - disorder) return 0;
+  return lot < 1 - disorder / 54 ? dice.next() * 60_000 : 300_000 + dice.next() * SPAN_MS;
 }
 
 /** Requests to 2,000 instances over 6 h, as they arrive: 54% out of order, and 1% more than 5 minutes late. */
-export function* requestEvents(count) {
+export function* requestEvents(count, disorder = 0.54) {
   const dice = new Dice(1);
   for (let event = 0; event < count; event++) {
     const instance = dice.below(2000, 2);
     const arrivalMs = Math.floor((event / count) * SPAN_MS);
-    const sinceStartMs = arrivalMs - delayMs(dice);
+    const sinceStartMs = arrivalMs - delayMs(dice, disorder);
     yield {
       time: START_MS + (sinceStartMs < 0 ? dice.below(arrivalMs) : Math.floor(sinceStartMs)),
       cluster: `c${instance % 10}`,

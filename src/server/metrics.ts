@@ -44,6 +44,7 @@ export function metricsText({ shard, connectors, runningQueries, resultCache }: 
   const series = shard.residentSeries();
   return [
     family('varve_commits_total', 'Commits since the data folder was made.', [[{}, shard.ledger.version]]),
+    family('varve_table_bytes_written_total', 'By flushes and compactions.', [[{}, shard.tableBytesWritten]]),
     family('varve_writes_stopped', '1 after a failed sync.', [[{}, Number(shard.failure !== null)]]),
     family('varve_running_queries', 'Queries under way.', [[{}, runningQueries]]),
     family('varve_result_cache_bytes', 'Held by the result cache.', [[{}, resultCache.sizeBytes]]),

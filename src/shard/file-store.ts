@@ -23,6 +23,8 @@ export interface Edit {
 /** The table files and the manifest that lists them. A file is deleted when neither the manifest nor a reader holds it. */
 export class FileStore {
   manifest: Manifest;
+  /** Of table files, since the opening. */
+  writtenBytes = 0;
   readonly #environment: ShardEnvironment;
   readonly #fuse: Fuse;
   readonly #cache: BlockCache;
@@ -84,6 +86,7 @@ export class FileStore {
         merges.length > 0
           ? await this.#fuse.guard(() => this.#environment.runJob({ file: id, merges, cancelled }))
           : null;
+      this.writtenBytes += added?.sizeBytes ?? 0;
       if (added) await this.#fileOf(added).verify(added.sizeBytes <= this.#cache.unreadCapacityBytes);
       await this.#edits.run(() => this.#fuse.guard(() => this.#publish({ ...edit, added })));
     } catch (error) {

@@ -99,6 +99,10 @@ export class Shard {
     return this.#state.ledger;
   }
 
+  get tableBytesWritten(): number {
+    return this.#store.writtenBytes;
+  }
+
   /** Why writes are stopped, if they are. */
   get failure(): VarveError | null {
     return this.#fuse.failure;

@@ -4,9 +4,10 @@ import { ByteTable } from '../../src/codec/byte-table.js';
 import { ByteReader, ByteWriter, viewOf } from '../../src/codec/bytes.js';
 import { cellText, textVector } from '../../src/codec/cells.js';
 import { decodeChunk, encodeChunk } from '../../src/codec/chunk.js';
-import { readIntegerList, writeIntegerList } from '../../src/codec/integers.js';
+import { encodeIntegers, readIntegerList, writeIntegerList } from '../../src/codec/integers.js';
 import { readNumberList, writeNumberList } from '../../src/codec/numbers.js';
 import { packColumn } from '../../src/model/rows.js';
+import { plainIntegers } from '../support/plain-integers.js';
 import { Random } from '../support/random.js';
 
 /** Also checks that the reader stops just where the writer did. */
@@ -194,5 +195,23 @@ test('a byte table numbers strings as a Map would', () => {
         expect(table.findText('absent')).toBe(-1);
       },
     ),
+  );
+});
+
+test('what the kernel writes, its plain twin reads', () => {
+  const integers = column((random) => {
+    const [spread, unit, drifts] = [2 ** random.below(38), random.pick([1, 3]), random.chance(0.5)];
+    let level = random.between(-1e9, 1e9);
+    return () =>
+      drifts ? (level += unit * Math.round(random.gaussian() * spread)) : level + unit * random.below(spread);
+  });
+  fc.assert(
+    fc.property(integers, (all) => {
+      const [values, out] = [new Float64Array(all.slice(0, 4096)), new ByteWriter()];
+      encodeIntegers(out, values);
+      expect(bits(plainIntegers(new ByteReader(out.written()).blob(), new Float64Array(values.length)))).toBe(
+        bits(values),
+      );
+    }),
   );
 });

@@ -6,6 +6,7 @@ import { MutableSketch } from '../../src/copr/mutable-sketch.js';
 import { openSketch } from '../../src/copr/sketch-reader.js';
 import { SketchWriter } from '../../src/copr/sketch-writer.js';
 import { needleTokens, tokenizeValues } from '../../src/copr/tokenizer.js';
+import { plainTokens } from '../support/plain-tokens.js';
 import { Random } from '../support/random.js';
 import { seeds } from '../support/seed.js';
 
@@ -14,29 +15,6 @@ function tokensOf(text) {
   const { values, heap } = textVector([text]);
   tokenizeValues(values, heap, (some) => some.forEach((token) => tokens.add(token)));
   return tokens;
-}
-
-/** The plain twin of the kernel: the tokens themselves, where it gives fingerprints. */
-function plainTokens(text) {
-  const folded = text.toLowerCase();
-  const all = (pattern) => [...folded.matchAll(pattern)].map(([, token]) => token);
-  const word = '(?<![a-z0-9])(?=(JOINED)(?![a-z0-9]))';
-  const whole = [
-    ...all(/([a-z0-9]+|[^a-z0-9\P{ASCII}]+|\P{ASCII}+)/gu),
-    ...all(new RegExp(word.replace('JOINED', '[a-z0-9]+[.:_/@-][a-z0-9]+'), 'g')),
-    ...all(new RegExp(word.replace('JOINED', '[a-z0-9]+\\.[a-z0-9]+\\.[a-z0-9]+'), 'g')),
-  ];
-  const grams = [
-    ...all(/(?=([a-z0-9]{3}))/g),
-    ...[1, 2, 3].flatMap((length) => all(new RegExp(`(?=([^a-z0-9\\P{ASCII}]{${length}}))`, 'gu'))),
-    ...all(/(?=(\P{ASCII}{2}))/gu),
-    ...[
-      ...Buffer.from(folded)
-        .toString('latin1')
-        .matchAll(/(?=([^]\d\.\d[^]))/g),
-    ].map(([, gram]) => gram),
-  ];
-  return new Set([...whole.map((token) => `whole ${token}`), ...grams]);
 }
 
 describe('tokens', () => {
