@@ -1,4 +1,3 @@
-import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { kafkaClient, startBroker } from '../test/support/kafka.js';
@@ -45,8 +44,7 @@ function withBacklog(address, count, use) {
 function withSink(address, topic, use) {
   return inScratchFolder(async (folder) => {
     const connector = { brokers: [address], topics: [topic], table: 'requests', tags: ['cluster', 'host', 'instance'] };
-    writeFileSync(join(folder, 'varve.json'), JSON.stringify({ connectors: [connector] }));
-    const varve = await startVarve(join(folder, 'data'), ['--config', join(folder, 'varve.json')]);
+    const varve = await startVarve(join(folder, 'data'), { connectors: [connector] });
     try {
       return await use(varve);
     } finally {

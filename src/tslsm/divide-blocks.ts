@@ -2,8 +2,8 @@ import { lowerBound } from '../codec/arrays.js';
 import type { LevelIndex } from './level-index.js';
 import type { Helpers, LeafPart } from './scan-request.js';
 
-/** Some tens of milliseconds of work, so that neither the end of a scan nor its cancelling waits long for a helper. */
-const MAX_PART_BLOCKS = 256;
+/** About a tenth of a second's work: each part's states must be merged, but cancelling a scan waits for its parts. */
+const MAX_PART_BLOCKS = 1024;
 
 /** Reads blocks from the front, while helpers take parts from the back, so that all end together whatever their speeds. */
 export async function divideBlocks(

@@ -8,6 +8,8 @@ import type { SeriesLeaders } from './series-leaders.js';
 
 /** Cells merged between two pauses. */
 const STEP = 64;
+/** Merging this much of encoded states takes about as long as reading a block does. */
+const WORTHWHILE_BYTES_PER_BLOCK = 1024;
 
 /** The threads that all queries share. */
 export interface Scanners {
@@ -63,7 +65,7 @@ export function scanHelpers(
         limitBytes: scanners.limitBytes,
       });
       context.stats.blocksRead += blocksRead;
-      hasManyCells ||= blocksRead < blocks.length;
+      hasManyCells ||= blocksRead < blocks.length || cells.length > blocksRead * WORTHWHILE_BYTES_PER_BLOCK;
       return { blocksLeft: blocks.slice(blocksRead), takeIn: () => takeIn(cells) };
     },
   };
