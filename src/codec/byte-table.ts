@@ -12,7 +12,7 @@ export function mixHash(hash: number, word: number): number {
 
 export const finishHash = (hash: number): number => mixHash(hash, SEED);
 
-function hashBytes(view: DataView, start: number, end: number): number {
+export function hashBytes(view: DataView, start: number, end: number): number {
   let hash = SEED ^ (end - start);
   let at = start;
   for (; at + 4 <= end; at += 4) hash = mixHash(hash, view.getInt32(at, true));
@@ -90,6 +90,11 @@ export class ByteTable {
   /** All entries end to end; entry i lies from `offsetOf(i)` to `offsetOf(i + 1)`. */
   heap(): Uint8Array {
     return this.#heap.written();
+  }
+
+  /** As `hashBytes` gives it. */
+  hashOf(entry: number): number {
+    return this.#hashes[entry];
   }
 
   offsetOf(entry: number): number {

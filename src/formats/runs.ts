@@ -59,7 +59,9 @@ export class RunDecoder {
     if (!reader.expect(plan.steps, plan.tags)) return;
     for (let run; (run = plan.read(reader));) {
       const { line } = scanner;
+      const { record } = this.#batch;
       const count = this.#resolveKeys(run, plan, reader);
+      this.#batch.record = record;
       const columns = fields.map(({ field, type }, place) => ({
         field,
         values: run.column(place),
@@ -76,9 +78,10 @@ export class RunDecoder {
   /** Turns a run's keys into series, in place. Returns how many lines come before the first with a bad key. */
   #resolveKeys({ keys, starts }: Run, plan: RunPlan, reader: RunReader): number {
     const scanner = this.#scanner;
-    const firstLine = scanner.line;
+    const [firstLine, firstRecord] = [scanner.line, this.#batch.record];
     for (let row = 0; (row = lookUpKnown(keys, row, this.#seriesOfKey, keys)) < keys.length;) {
       scanner.skipLines(starts[row], firstLine + row - scanner.line);
+      this.#batch.record = firstRecord + row;
       const series = plan.seriesOf(reader, keys[row]);
       if (series < 0) return row;
       (this.#seriesOfKey = withRoom(this.#seriesOfKey, keys[row] + 1))[keys[row]] = series + 1;

@@ -1,25 +1,32 @@
 import { sumOf, withRoom } from '../codec/arrays.js';
-import { finishHash, mixHash } from '../codec/byte-table.js';
+import { finishHash, hashBytes, mixHash } from '../codec/byte-table.js';
 import { ByteReader } from '../codec/bytes.js';
 import { LIMITS } from '../model/limits.js';
+import { Fingerprints } from './fingerprints.js';
 import type { IdSet } from './id-set.js';
 import { IdTable } from './id-table.js';
 import { NO_VALUE, TagIndex } from './tag-index.js';
 
 const keyCodes = new Int32Array(LIMITS.tagsPerTable);
+/** Of the values in `keyCodes` that have no code. */
+const unknownHashes = new Int32Array(LIMITS.tagsPerTable);
+const UNKNOWN = -1;
 
 /**
  * The series of one table, numbered 0, 1, 2… as they appear. A series is stored only as the codes of its tag values,
- * and is found by a hash of those. Only ever appended to, so a count of series is all a snapshot needs.
+ * and is found by a hash of the values. Only ever appended to, so a count of series is all a snapshot needs.
  *
  * A series that has left memory is **blank**: it keeps its id, and seems to have no tags. If it reports again it gets a
  * second id, which no answer can tell, since groups go by the tags.
  */
 export class SeriesIndex {
   count = 0;
+  blanks: IdSet | null = null;
   blankCount = 0;
-  /** Of the series that are not blank, those that an earlier one has the tags of. */
+  /** Ids that have the tags of an earlier one. Beside a million blanks, one new series in 4,000 is mistaken for such. */
   repeatCount = 0;
+  /** Of the blank series, by which one that returns is recognized. */
+  blankHashes = new Fingerprints();
   /** No blank series has a row from this time on. */
   completeFrom = -Infinity;
   /** No series from this id on is blank. */
@@ -32,7 +39,11 @@ export class SeriesIndex {
   #wantedCodes: Int32Array = keyCodes;
 
   get sizeBytes(): number {
-    return this.#ids.sizeBytes + sumOf(this.tags, (tag) => tag.sizeBytes);
+    return this.#ids.sizeBytes + this.blankHashes.sizeBytes + sumOf(this.tags, (tag) => tag.sizeBytes);
+  }
+
+  get distinctCount(): number {
+    return this.count - this.repeatCount;
   }
 
   tag(place: number): TagIndex {
@@ -41,47 +52,63 @@ export class SeriesIndex {
   }
 
   /** The id of each of a batch's keys, adding the new ones. `tagPlaces` gives the schema's place for each of its tags. */
-  resolve(keys: Uint8Array, tagPlaces: readonly number[]): Int32Array {
-    return this.#idsOf(keys, tagPlaces, true);
-  }
-
-  /** Like `resolve`, but adds nothing: a new series comes back as -1. */
-  find(keys: Uint8Array, tagPlaces: readonly number[]): Int32Array {
-    return this.#idsOf(keys, tagPlaces, false);
-  }
-
-  #idsOf(keys: Uint8Array, tagPlaces: readonly number[], adds: boolean): Int32Array {
-    const tags = tagPlaces.map((place) => (adds ? this.tag(place) : this.tags.at(place)));
+  resolve(keys: Uint8Array, tagPlaces: readonly number[]): Uint32Array {
+    const tags = tagPlaces.map((place) => this.tag(place));
     const input = new ByteReader(keys);
-    let ids = new Int32Array(16);
+    let ids = new Uint32Array(16);
     let count = 0;
     while (input.position < keys.length) {
       for (let place = 0; place < this.tags.length; place++) keyCodes[place] = NO_VALUE;
-      let isKnown = true;
       for (let left = input.varint(); left > 0; left--) {
         const tag = input.varint();
         const length = input.varint();
         const end = (input.position += length);
-        const values = tags[tag]?.values;
-        const code = adds
-          ? values?.intern(keys, input.view, end - length, end)
-          : values?.find(input.view, end - length, end);
-        keyCodes[tagPlaces[tag]] = code ?? -1;
-        isKnown &&= keyCodes[tagPlaces[tag]] >= 0;
+        keyCodes[tagPlaces[tag]] = tags[tag].values.intern(keys, input.view, end - length, end);
       }
       ids = withRoom(ids, count + 1);
-      ids[count++] = isKnown ? this.idOf(keyCodes, adds) : -1;
+      ids[count++] = this.idOf(keyCodes);
     }
     return ids.subarray(0, count);
   }
 
-  /** The series that has these codes, one for each tag. If there is none: a new one, or -1. */
-  idOf(codes: Int32Array, adds: boolean): number {
+  /** Like `resolve`, but adds nothing, and says only whether the table has had each series. */
+  areKnown(keys: Uint8Array, tagPlaces: readonly number[]): boolean[] {
+    const known: boolean[] = [];
+    const tagCount = Math.max(this.tags.length, ...tagPlaces.map((place) => place + 1));
+    for (const input = new ByteReader(keys); input.position < keys.length;) {
+      const codes = keyCodes.fill(NO_VALUE).subarray(0, tagCount);
+      for (let left = input.varint(); left > 0; left--) {
+        const place = tagPlaces[input.varint()];
+        const length = input.varint();
+        const end = (input.position += length);
+        codes[place] = this.tags.at(place)?.values.find(input.view, end - length, end) ?? UNKNOWN;
+        if (codes[place] === UNKNOWN) unknownHashes[place] = hashBytes(input.view, end - length, end);
+      }
+      const hash = this.#hashOf(codes, tagCount);
+      known.push(
+        (!codes.includes(UNKNOWN) && this.#ids.idAt(this.#slotOf(codes, hash)) >= 0) || this.blankHashes.has(hash),
+      );
+    }
+    return known;
+  }
+
+  /** The series that has these codes, one for each tag, or else a new one. */
+  idOf(codes: Int32Array): number {
     const hash = this.#hashOf(codes);
     const slot = this.#slotOf(codes, hash);
     const id = this.#ids.idAt(slot);
     if (id >= 0 && !this.leaving?.has(id)) return id;
-    return adds ? this.#add(codes, hash, slot) : -1;
+    if (id < 0 && this.blankHashes.has(hash)) this.repeatCount++;
+    return this.#add(codes, hash, slot);
+  }
+
+  /** Of those among `ids` that are not blank. */
+  *hashesOf(ids: IdSet): Generator<number> {
+    for (let id = 0, end = this.count; id < end; id++) {
+      if (!ids.has(id) || this.blanks?.has(id)) continue;
+      for (let place = 0; place < this.tags.length; place++) keyCodes[place] = this.tags[place].codeOf(id);
+      yield this.#hashOf(keyCodes);
+    }
   }
 
   /** Gives the next id to these codes, even if an earlier one has them. */
@@ -118,11 +145,16 @@ export class SeriesIndex {
     return this.count++;
   }
 
-  /** Absent tags are left out, so a series keeps its hash when the table gains a tag. */
-  #hashOf(codes: Int32Array): number {
+  /** The same in every index. Absent tags are left out, so a series keeps its hash when the table gains a tag. */
+  #hashOf(codes: Int32Array, tagCount = this.tags.length): number {
     let hash = finishHash(0);
-    for (let place = 0; place < this.tags.length; place++) {
-      if (codes[place] !== NO_VALUE) hash = mixHash(mixHash(hash, place), codes[place]);
+    for (let place = 0; place < tagCount; place++) {
+      const code = codes[place];
+      if (code !== NO_VALUE)
+        hash = mixHash(
+          mixHash(hash, place),
+          code === UNKNOWN ? unknownHashes[place] : this.tags[place].values.hashOf(code),
+        );
     }
     return finishHash(hash);
   }

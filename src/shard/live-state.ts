@@ -55,7 +55,7 @@ export class LiveState {
     for (const { id } of commit.schemas ?? []) if (!this.series.has(id)) this.series.set(id, new SeriesIndex());
     for (const write of commit.writes ?? []) this.#append(write, commit.version);
     for (const { id, view } of commit.dropped ?? []) {
-      if (!view) this.seriesCount -= this.series.get(id)?.count ?? 0;
+      if (!view) this.seriesCount -= this.series.get(id)?.distinctCount ?? 0;
       for (const byTable of [this.series, this.written, this.marks, this.#onTime.tables, this.#late.tables])
         byTable.delete(id);
     }
@@ -74,6 +74,14 @@ export class LiveState {
     this.#late = new Memtable(this.pool, true);
   }
 
+  /** For a copy that has the same ids. */
+  replaceSeries(table: number, copy: SeriesIndex): void {
+    const index = this.series.get(table);
+    if (!index) return;
+    this.seriesCount += copy.distinctCount - index.distinctCount;
+    this.series.set(table, copy);
+  }
+
   dropFrozen(): void {
     for (const memtable of this.frozen) memtable.release();
     this.frozen = [];
@@ -82,11 +90,11 @@ export class LiveState {
   #append({ table, keys, tagPlaces, rows }: TableWrite, version: number): void {
     const index = this.series.get(table) as SeriesIndex;
     const { waitUs } = this.ledger.tableById(table) as TableSchema;
-    this.seriesCount -= index.count;
+    this.seriesCount -= index.distinctCount;
     // The memtables copy what they are given.
     const allocate = this.#scratch.reset();
-    const ids = new Uint32Array(index.resolve(keys, tagPlaces));
-    this.seriesCount += index.count;
+    const ids = index.resolve(keys, tagPlaces);
+    this.seriesCount += index.distinctCount;
     if (!this.written.has(table)) this.written.set(table, new IdSet());
     this.written.get(table)?.addAll(ids);
     const resolved = { series: gatherIndexes(ids, rows.series, allocate), times: rows.times, columns: rows.columns };

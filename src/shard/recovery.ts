@@ -47,7 +47,9 @@ export async function recover(folder: Folder): Promise<Recovered> {
     const index = state.series.get(record.table);
     if (index) appendRecord(index, record);
   }
-  state.seriesCount = sumOf(state.ledger.tables(), ({ id, view }) => (view ? 0 : state.indexed(id).series.count));
+  state.seriesCount = sumOf(state.ledger.tables(), ({ id, view }) =>
+    view ? 0 : state.indexed(id).series.distinctCount,
+  );
 
   const segments = [...sizes.keys()].filter((name) => /^\d{8,}\.wal$/.test(name)).map((name) => parseInt(name, 10));
   const lastSegment = Math.max(manifest.firstSegment, ...segments);

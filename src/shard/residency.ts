@@ -20,6 +20,8 @@ import type { FamilySnapshot } from './snapshot.js';
 
 /** An index is made anew only if that frees this share of its series. */
 const IDLE_SHARE = 1 / 4;
+/** Each return costs an id. Past this share a table's series are taken to come and go, and stay in memory. */
+const RETURNED_SHARE = 1 / 4;
 
 export interface ResidencyParts {
   readonly environment: ShardEnvironment;
@@ -81,6 +83,7 @@ export class Residency {
     const [index, writtenBefore] = [state.series.get(table), state.written.get(table)];
     state.written.delete(table);
     if (!index || before === -Infinity || this.#isClosed) return;
+    if (index.repeatCount > RETURNED_SHARE * index.distinctCount) return;
     const needed = Math.max(environment.settings.leastIdleSeries, IDLE_SHARE * (index.count - index.blankCount));
     if (index.count - index.blankCount < needed) return;
 
@@ -101,7 +104,12 @@ export class Residency {
     index.leaving = blanks;
     const copy = new SeriesIndex();
     copy.completeFrom = from;
-    await this.#replace(table, index, copy, blanks);
+    copy.blanks = blanks;
+    copy.blankHashes = await index.blankHashes.with(index.hashesOf(blanks), this.#pace);
+    await catchUp(copy, index, this.#pace, () => {
+      copy.repeatCount = index.repeatCount;
+      state.replaceSeries(table, copy);
+    });
   }
 
   async #restore(table: number): Promise<void> {
@@ -111,11 +119,6 @@ export class Residency {
       if (record.table === table) appendRecord(copy, record);
       await this.#pace();
     }
-    await this.#replace(table, index, copy, null);
-  }
-
-  #replace(table: number, index: SeriesIndex, copy: SeriesIndex, blanks: IdSet | null): Promise<void> {
-    const { series } = this.#parts.state;
-    return catchUp(copy, index, blanks, this.#pace, () => series.has(table) && series.set(table, copy));
+    await catchUp(copy, index, this.#pace, () => this.#parts.state.replaceSeries(table, copy));
   }
 }

@@ -89,11 +89,11 @@ export class Sifter {
     const { limit, used } = this.#series;
     // Far from the limit, counting every row as a new series saves looking them up twice.
     if (used + this.#newSeries + rowCount(batch.rows) <= limit / 2) return new Map();
-    const ids = this.#series.indexOf(table.id)?.find(batch.keys, bindBatch(batch, table).write.tagPlaces);
+    const known = this.#series.indexOf(table.id)?.areKnown(batch.keys, bindBatch(batch, table).write.tagPlaces);
     const cause = `a new series of table ${quoted(table.name)} would exceed the limit of ${grouped(limit)}; a tag with ever new values should be a field`;
     const byKey = new Map<number, Conflict>();
     for (const key of new Set(batch.rows.series)) {
-      if (ids && ids[key] >= 0) continue;
+      if (known?.[key]) continue;
       if (used + this.#newSeries < limit) this.#newSeries++;
       else byKey.set(key, { code: 'limit_exceeded', cause });
     }

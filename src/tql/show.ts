@@ -71,13 +71,13 @@ async function tagValues(tableName: Name, tag: Name, context: QueryContext): Pro
 
 async function storage(context: QueryContext): Promise<Relation> {
   const seriesBytes = context.shard.seriesBytes();
-  const rowOf = ({ table, pages, seriesCount, sections: held }: Snapshot): Value[] => {
+  const rowOf = ({ table, pages, series, sections: held }: Snapshot): Value[] => {
     const sections = held.map(({ section }) => section);
     const countFiles = (some: typeof sections): number => new Set(some.map(({ file }) => file)).size;
     return [
       table.name,
       sumOf(sections, ({ rows }) => rows) + sumOf(pages, ({ rows }) => rowCount(rows)),
-      seriesCount,
+      series.distinctCount,
       countFiles(sections),
       countFiles(sections.filter(({ isLate }) => isLate)),
       sumOf(sections, ({ dataBytes }) => dataBytes),
@@ -95,12 +95,9 @@ async function storage(context: QueryContext): Promise<Relation> {
 async function cardinality(context: QueryContext): Promise<Relation> {
   const rowsOf = ({ table, series }: Snapshot): Value[][] =>
     table.tags.length === 0
-      ? [[table.name, series.count - series.repeatCount, null, null]]
+      ? [[table.name, series.distinctCount, null, null]]
       : table.tags
-          .map(
-            (tag, place) =>
-              [table.name, series.count - series.repeatCount, tag, series.tag(place).values.size - 1] as const,
-          )
+          .map((tag, place) => [table.name, series.distinctCount, tag, series.tag(place).values.size - 1] as const)
           .sort((a, b) => b[3] - a[3])
           .map((row) => [...row]);
   return relation(

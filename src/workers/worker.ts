@@ -16,10 +16,10 @@ async function perform(task: Task): Promise<unknown> {
     // The batch goes back in the buffer that the body came in.
     return joinBytes(pack(decode(task)), task.body.buffer);
   }
-  putThreadInBackground();
   const folder = new DiskFolder(task.folder);
   try {
     if (task.kind === 'scan') return await (await import('../tql/select/scan-task.js')).runScanTask(task.scan, folder);
+    putThreadInBackground();
     const [{ runWriteJob }, { segmentIndexer }] = await Promise.all([
       import('../tslsm/write-job.js'),
       import('../logs/segment-indexer.js'),

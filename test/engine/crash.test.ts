@@ -155,13 +155,11 @@ async function randomFaults(seed) {
   for (let life = 0; life < 8; life++) {
     const [failRate, crashRate] = [random.pick([0, 0.01, 0.05]), random.pick([0.002, 0.02])];
     disk.fault = () => (random.chance(crashRate) ? 'crash' : random.chance(failRate) ? 'fail' : undefined);
-    for (let step = 0, resident = 0; step < 15 && !disk.isDown; step++) {
+    for (let step = 0; step < 15 && !disk.isDown; step++) {
       if (random.chance(0.15)) disk.capacityBytes = random.pick([Infinity, disk.usedBytes + random.below(3000)]);
       await workload.step(db);
       if (random.chance(0.15)) db.clock.advance(10 * 60_000);
-      const { count } = db.database.shard.residentSeries();
-      if (count < resident) reached.seriesGone++;
-      resident = count;
+      if (db.hasIdleSeries()) reached.seriesGone++;
     }
     // Recovery is crashed too, until it gets through.
     for (db = null; !db;) {
@@ -181,9 +179,10 @@ test.each(seeds(30))('random faults lose and repeat nothing, seed %i', (seed) =>
   replayable('test/engine/crash.test.ts', seed, () => randomFaults(seed)),
 );
 
-test('the faults have met views both whole and half filled', ({ skip }) => {
+test('the faults have met views both whole and half filled, and series that had left memory', ({ skip }) => {
   skip(reached.views === 0, 'it was run alone');
   expect(reached.unfilledViews).toBeGreaterThan(0);
+  expect(reached.seriesGone).toBeGreaterThan(0);
 });
 
 describe.each(['crash', 'fail'])('a %s at each operation in turn', (fault) => {

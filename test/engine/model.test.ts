@@ -161,9 +161,8 @@ async function simulate(seed) {
 
   /** Lets series go idle, maybe as far back as one query asks, and maybe while more rows come. */
   async function idle() {
-    const resident = () => db.database.shard.residentSeries().count;
     await db.query('flush');
-    const [table, before] = [random.pick(TABLES), resident()];
+    const table = random.pick(TABLES);
     const query = pickQuery(table);
     for (let round = 0; round < 2; round++) {
       if (round === 1 && random.chance(0.6)) await check(table, query);
@@ -171,7 +170,7 @@ async function simulate(seed) {
       if (random.chance(0.3)) await deliver(random.pick(sources));
       await settle();
     }
-    if (resident() < before) reached.seriesGone++;
+    if (db.hasIdleSeries()) reached.seriesGone++;
     if (random.chance(0.5)) await deliver(random.pick(sources));
     if (random.chance(0.7)) await check(table, query);
   }

@@ -27,7 +27,7 @@ async function churned(options = {}) {
 test('series that stop reporting leave memory, and recent queries do not bring them back', async () => {
   const { db, before } = await churned();
   expect(resident(db).count).toBe(100);
-  expect(resident(db).bytes).toBeLessThan(before.bytes / 8);
+  expect(resident(db).bytes).toBeLessThan(before.bytes / 5);
   await db.write('m', pods(0, 100, db.clock.nowMs));
   expect(await db.rows("select count(*) from m where pod != 'pod-1' group by app when last 30m")).toEqual([
     ['a0', 34],
@@ -92,4 +92,23 @@ test('series stay for as far back as queries keep asking, and one with a row in 
   ]);
   await passHours(db, 3, async () => expect(await db.rows('select count(*) from m when last 1d')).toEqual([[1000]]));
   expect(resident(db).count).toBe(1001);
+});
+
+test('series that have left are still known at the limit, and new ones are still refused', async () => {
+  const { db } = await churned({ maxSeries: 20_100 });
+  expect(await db.write('m', pods(9000, 9100, db.clock.nowMs))).toMatchObject({ written: 100 });
+  expect(resident(db).count).toBe(200);
+  await expect(db.write('m', pods(50_000, 50_001, db.clock.nowMs))).rejects.toMatchObject({ code: 'limit_exceeded' });
+  expect((await db.records('show storage'))[0].series).toBe(20_100);
+});
+
+test('series that keep coming back get a second id and no more, also over a restart', async () => {
+  let db = await openSim(undefined, { maxSeries: 12_000 });
+  for (let day = 0; day < 6; day++) {
+    await db.write('m', pods(0, 12_000, NOW_MS - 99 * HOUR + day));
+    if (day === 3) db = await db.close().then(() => openSim(db.disk, { maxSeries: 12_000 }));
+    await passHours(db, 4);
+  }
+  expect(await db.rows("select count(*) from m where pod = 'pod-7'")).toEqual([[6]]);
+  expect(resident(db).count).toBe(24_000);
 });

@@ -59,12 +59,18 @@ export async function openSim(disk = new SimDisk(new Random(1)), options = {}) {
   });
   const db = publicFace(database);
   const rows = async (tql, params?) => (await db.query(tql, params)).rows;
+  const hasIdleSeries = () =>
+    database.shard.ledger.tables().some((table) => {
+      const held = database.shard.snapshot(table);
+      held.release();
+      return held.series.blankCount > 0;
+    });
   /** Each row as an object. */
   const records = async (tql) => {
     const result = await db.query(tql);
     return result.rows.map((row) => Object.fromEntries(result.columns.map(({ name }, place) => [name, row[place]])));
   };
-  return { ...db, rows, records, database, disk, clock, warnings };
+  return { ...db, hasIdleSeries, rows, records, database, disk, clock, warnings };
 }
 
 /** Lets all background work on a simulated disk finish, since none of it waits for more than microtasks. */

@@ -150,3 +150,8 @@ test.each(seeds(5))('any bytes give rows and located errors, wherever a stream i
     ).toEqual(whole.rows.map(({ fields }) => fields));
   }
 });
+
+test('a tag that first comes inside a run is placed at its own record', () => {
+  const lines = Array.from({ length: 30 }, (_, record) => `m,a=1${record === 20 ? ',b=2' : ''} v=1 ${record + 1}`);
+  expect(lp(lines.join('\n')).tables[0].tags[1]).toEqual({ name: 'b', record: 20, at: { line: 21, column: 7 } });
+});

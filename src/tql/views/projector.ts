@@ -148,7 +148,7 @@ class ViewProjector implements Projector {
         value === null ? '' : isTag ? (value as string) : JSON.stringify(value).slice(0, LIMITS.viewKeyBytes + 1);
       keyCodes[place] = series.tag(place).values.internText(text);
     });
-    return series.idOf(keyCodes, true);
+    return series.idOf(keyCodes);
   }
 
   /** With `states`, each value becomes a slot of those, to stand beside the slots of a folded source. */
