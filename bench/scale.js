@@ -3,7 +3,7 @@ import assert from 'node:assert/strict';
 import { readFileSync } from 'node:fs';
 import { measureLoad } from './contest.js';
 import { atMost, inScratchFolder, megabytes, milliseconds, percent, report, seconds, times } from './harness.js';
-import { race } from './measure.js';
+import { median, race } from './measure.js';
 import { startVarve } from './peers/varve.js';
 import { FLEET_QUESTIONS, REQUESTS_QUESTIONS } from './questions.js';
 import { repeated } from './workloads/grid.js';
@@ -25,8 +25,15 @@ const load = (folder, workload) =>
   }));
 
 async function tenTimes(name, workload, question, folder) {
-  const once = await load(`${folder}/once`, repeated(workload, 1));
+  // The machine's speed drifts over so long a load, so the short one is taken on both sides of it.
+  const short = (run) => load(`${folder}/once-${run}`, repeated(workload, 1));
+  const before = [await short(1), await short(2)];
   const many = await load(`${folder}/many`, repeated(workload, 10));
+  const runs = [...before, await short(3), await short(4)];
+  const once = {
+    cpu: runs.reduce((sum, { cpu }) => sum + cpu / runs.length, 0),
+    memory: median(runs.map(({ memory }) => memory)),
+  };
   const growth = many.cpu / 10 / once.cpu - 1;
   report(`${name} x10: processor time`, {
     varve: seconds(many.cpu),

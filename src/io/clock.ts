@@ -27,7 +27,7 @@ export const systemClock: Clock = {
 export type Pace = () => Promise<void> | undefined;
 
 /** A write takes several turns of the event loop, and each may have to wait this long for every running loop. */
-const SLICE_MS = 2;
+const SLICE_MS = 0.5;
 
 export function pacer(clock: Clock, afterPause: () => void = () => {}): Pace {
   let sliceEndMs = clock.elapsedMs() + SLICE_MS;
