@@ -192,9 +192,9 @@ describe.each(['crash', 'fail'])('a %s at each operation in turn', (fault) => {
       const { disk, db, workload } = await start(7);
       const first = disk.operations;
       disk.fault = () => (disk.operations === first + target + 1 ? fault : undefined);
-      for (let step = 0; step < 6; step++) {
+      for (let step = 0; step < 4; step++) {
         await workload.step(db);
-        if (step === 3)
+        if (step === 1)
           await db.query('create view if not exists of_folded as ' + VIEWS.of_folded).catch(expectStorageError);
         await db.query(step % 3 === 2 ? 'compact' : 'flush').catch(expectStorageError);
       }

@@ -209,8 +209,8 @@ async function simulate(seed) {
   expect(await db.rows('changes from raw since 3')).toEqual(feed);
   for (let round = 0; round < 15; round++) for (const table of TABLES) await check(table);
   for (const { name, table, select, where = [] } of VIEWS) {
-    if (viewsUsed.has(name)) continue;
-    // Chance has left this one out, so it gets its turn.
+    if (viewsUsed.has(name) || reached.runs !== 6) continue;
+    // Chance has left this one out of all the runs, so it gets its turn.
     for (const view of VIEWS.filter((one) => select.includes(`from ${one.name} `) || one.name === name))
       await db.query(`create view if not exists ${view.name} as ${view.select}`);
     for (let tries = 0; tries < 2000 && !viewsUsed.has(name); tries++) {
