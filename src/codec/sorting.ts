@@ -81,3 +81,9 @@ function insertionSort({ keys, order }: Pairs, from: number, to: number): void {
     order[place] = index;
   }
 }
+
+/** Sets each index's place in `order`, and leaves the rest of `places` as it is. */
+export function invert<T extends Uint32Array | Int32Array>(order: Uint32Array, places: T): T {
+  for (let place = 0; place < order.length; place++) places[order[place]] = place;
+  return places;
+}

@@ -6,7 +6,7 @@ import { groupBy, sumOf } from '../codec/arrays.js';
 import { copyWords, viewOf } from '../codec/bytes.js';
 import { cellLength, cellStart, layEndToEnd } from '../codec/cells.js';
 import { Scratch, type Allocate } from '../codec/scratch.js';
-import { bitsInUse, mergeSort, radixOrder } from '../codec/sorting.js';
+import { bitsInUse, invert, mergeSort, radixOrder } from '../codec/sorting.js';
 import { ColumnBuilder } from './rows-builder.js';
 import { gatherIndexes, takeSparse } from './rows-take.js';
 import { rowCount, seriesEnd, type Column, type Rows } from './rows.js';
@@ -22,6 +22,10 @@ export function sortRows(parts: readonly Rows[]): Rows {
 export function groupRows(parts: readonly Rows[]): Rows {
   return parts.length === 1 && isSorted(parts[0]) ? parts[0] : arrange(parts, false);
 }
+
+/** Above every series id in the parts, since none exceeds all their bits together. */
+export const seriesSpan = (parts: readonly Rows[]): number =>
+  (parts.reduce((bits, { series }) => bits | bitsInUse(series), 0) >>> 0) + 1;
 
 function arrange(parts: readonly Rows[], byTime: boolean): Rows {
   const firstRows = [0];
@@ -54,15 +58,16 @@ function placeBySeries(
   allocate: Allocate,
 ): { series: Uint32Array; places: Uint32Array } {
   const count = firstRows[parts.length];
-  const [series, places] = [new Uint32Array(count), allocate(Uint32Array, count)];
-  const idSpan = (parts.reduce((bits, part) => bits | bitsInUse(part.series), 0) >>> 0) + 1;
+  const places = allocate(Uint32Array, count);
+  const idSpan = seriesSpan(parts);
   if (idSpan > count) {
     // Too few rows to pay for a counter for every id.
     parts.forEach((part, index) => places.set(part.series, firstRows[index]));
     const order = radixOrder(places, allocate);
-    series.set(gatherIndexes(places, order, allocate));
+    const series = gatherIndexes(places, order);
     return { series, places: invert(order, places) };
   }
+  const series = new Uint32Array(count);
   const next = allocate(Uint32Array, idSpan).fill(0);
   for (const part of parts) countIds(part.series, next);
   layOutIds(next, series);
@@ -121,11 +126,6 @@ function isSorted({ series, times }: Rows): boolean {
     if (series[row] === series[row - 1] ? times[row] < times[row - 1] : series[row] < series[row - 1]) return false;
   }
   return true;
-}
-
-function invert(order: Uint32Array, places: Uint32Array): Uint32Array {
-  for (let place = 0; place < order.length; place++) places[order[place]] = place;
-  return places;
 }
 
 function scatter(values: Float64Array, places: Uint32Array, firstRow: number, into: Float64Array): void {

@@ -1,14 +1,15 @@
 /** Picking rows out. */
 import { allocateFresh } from '../codec/scratch.js';
-import { radixOrder } from '../codec/sorting.js';
+import { invert, radixOrder } from '../codec/sorting.js';
 import { rowCount, type Column, type Rows } from './rows.js';
 
 /** The rows whose indexes `order` lists, each at most once, in that order. Heaps are shared. */
 export function takeRows(rows: Rows, order: Uint32Array, allocate = allocateFresh): Rows {
+  // Where each row goes, or -1.
   let places: Int32Array | undefined;
   const columns = rows.columns.map((column) =>
     column.rows
-      ? takeSparse(column, column.rows, (places ??= invert(order, rowCount(rows))))
+      ? takeSparse(column, column.rows, (places ??= invert(order, new Int32Array(rowCount(rows)).fill(-1))))
       : { field: column.field, values: gather(column.values, order, allocate), heap: column.heap, rows: null },
   );
   return {
@@ -36,13 +37,6 @@ export function gatherIndexes(values: Uint32Array, order: Uint32Array, allocate 
   const taken = allocate(Uint32Array, order.length);
   for (let i = 0; i < order.length; i++) taken[i] = values[order[i]];
   return taken;
-}
-
-/** Where each row goes, or -1. */
-function invert(order: Uint32Array, count: number): Int32Array {
-  const places = new Int32Array(count).fill(-1);
-  for (let i = 0; i < order.length; i++) places[order[i]] = i;
-  return places;
 }
 
 /** Costs what the column holds and not what the table does, which matters with thousands of rarely set fields. */

@@ -9,9 +9,11 @@ import type { FieldState } from './format.js';
 export type Feed = (state: State, from: number, to: number) => void;
 
 /** Times are decoded only for the one state that looks at them. */
+export const readsTimes = ({ kind }: StateSpec): boolean => kind === 'edges';
+
 export function leafSamples(block: Block, { field, spec }: FieldState): Samples {
   const { values, heap } = block.column(field);
-  return { values, heap, times: spec.kind === 'edges' ? block.times() : ZEROS, isUnordered: false };
+  return { values, heap, times: readsTimes(spec) ? block.times() : ZEROS, isUnordered: false };
 }
 
 export const leafFeed = (block: Block, state: FieldState): Feed =>

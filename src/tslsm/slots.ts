@@ -1,7 +1,7 @@
 import { extremes, sequence, sumOf } from '../codec/arrays.js';
 import { PairTable } from '../codec/pair-table.js';
-import { bitsInUse } from '../codec/sorting.js';
-import { sortRows } from '../model/rows-sort.js';
+import { invert } from '../codec/sorting.js';
+import { seriesSpan, sortRows } from '../model/rows-sort.js';
 import { indexesWhere } from '../model/rows-take.js';
 import { rowCount, type Rows } from '../model/rows.js';
 
@@ -23,8 +23,7 @@ export function findSlots(parts: readonly Rows[], resolutionUs: number): Slots {
   const firstStep = Math.floor(bounds.reduce((time, { min }) => Math.min(time, min), Infinity) / resolutionUs);
   const steps =
     Math.floor(bounds.reduce((time, { max }) => Math.max(time, max), -Infinity) / resolutionUs) - firstStep + 1;
-  // No id is above all their bits together.
-  const places = steps * (parts.reduce((bits, { series }) => bits | bitsInUse(series), 0) + 1);
+  const places = steps * seriesSpan(parts);
   return places > 0 && places <= GRID_PLACES_PER_ROW * sumOf(parts, rowCount)
     ? findInGrid(parts, { resolutionUs, firstStep, steps }, places)
     : findByHash(parts, resolutionUs);
@@ -40,7 +39,7 @@ function findInGrid(parts: readonly Rows[], grid: Grid, placeCount: number): Slo
   const slotAt = new Uint32Array(placeCount);
   const numbered = parts.map((rows) => ({ ...rows, series: markPlaces(rows, grid, slotAt) }));
   const used = indexesWhere(placeCount, (place) => slotAt[place] !== 0);
-  used.forEach((place, slot) => (slotAt[place] = slot));
+  invert(used, slotAt);
   for (const part of numbered) renumber(part.series, slotAt);
   return {
     series: used.map((place) => place / grid.steps),
@@ -69,8 +68,7 @@ function findByHash(parts: readonly Rows[], resolutionUs: number): Slots {
       columns: [{ field: 0, values: new Float64Array(sequence(table.size)), heap: null, rows: null }],
     },
   ]);
-  const places = new Uint32Array(table.size);
-  columns[0].values.forEach((number, place) => (places[number] = place));
+  const places = invert(new Uint32Array(columns[0].values), new Uint32Array(table.size));
   for (const part of numbered) renumber(part.series, places);
   return { series, times, parts: numbered };
 }

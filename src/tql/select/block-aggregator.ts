@@ -1,6 +1,6 @@
 import { textVector, type Vector } from '../../codec/cells.js';
 import { ZEROS, type Block } from '../../tslsm/block.js';
-import { leafFeed, leafSamples, samplesFeed } from '../../tslsm/feed.js';
+import { leafFeed, leafSamples, readsTimes, samplesFeed } from '../../tslsm/feed.js';
 import type { RunVisitor } from '../../tslsm/scan-request.js';
 import type { GroupTable, Input } from './group-table.js';
 import type { Measure } from './measures.js';
@@ -30,7 +30,7 @@ const pickedValues = new Float64Array(MAX_ROWS_PER_STEP);
 export function blockAggregator(plan: BlockPlan, block: Block): RunVisitor {
   const { table, measures, filter, scope, keysAreTags } = plan;
   // With no windows, any time will do to find the one cell.
-  const needsTimes = table.windows.grid !== null || measures.some(({ spec }) => spec.kind === 'edges');
+  const needsTimes = table.windows.grid !== null || measures.some(({ spec }) => readsTimes(spec));
   const timesOf = (): Float64Array => (needsTimes ? block.times() : ZEROS);
   if (takesWholeRuns(plan)) {
     const times = timesOf();

@@ -1,5 +1,5 @@
 import { extremes } from '../../codec/arrays.js';
-import { radixOrder } from '../../codec/sorting.js';
+import { invert, radixOrder } from '../../codec/sorting.js';
 import { inSteps } from '../../io/clock.js';
 import { gatherIndexes } from '../../model/rows-take.js';
 import type { QueryContext } from '../context.js';
@@ -127,9 +127,5 @@ class GroupOutput {
   }
 }
 
-/** Each number's place in `order`. */
-function ranksOf(order: readonly number[]): Uint32Array {
-  const ranks = new Uint32Array(order.length);
-  order.forEach((number, place) => (ranks[number] = place));
-  return ranks;
-}
+const ranksOf = (order: readonly number[]): Uint32Array =>
+  invert(new Uint32Array(order), new Uint32Array(order.length));
