@@ -4,7 +4,7 @@ import typescript from 'typescript-eslint';
 import { layerOrder } from './scripts/layer-order.js';
 
 const SOURCE = ['src/**/*.ts', 'grammar/**/*.ts', 'connectors/**/*.ts'];
-const ENGINE = ['codec', 'sketch', 'model', 'series', 'tslsm', 'copr', 'logs', 'shard', 'formats', 'tql'];
+const ENGINE = ['codec', 'sketch', 'model', 'series', 'tslsm', 'copr', 'logs', 'shard', 'formats', 'tql', 'standing'];
 
 export default typescript.config(
   { ignores: ['dist', '.cache', 'grammar/tql.js', 'src/codec/kernel-images.ts'] },

@@ -1,6 +1,7 @@
 // npm run bench [-- [--quick] [--peers A,B] SUITE…]. docs/performance.md gives the method.
 import { availableParallelism, cpus } from 'node:os';
 import { parseArgs } from 'node:util';
+import { anomalies } from './anomalies.js';
 import { disorder } from './disorder.js';
 import { floats } from './floats.js';
 import { granularity } from './granularity.js';
@@ -11,8 +12,10 @@ import { latency } from './latency.js';
 import { logs, logs10 } from './logs.js';
 import { fleet, requests } from './metrics.js';
 import { PEERS } from './peers/index.js';
+import { pipelines } from './pipelines.js';
 import { scale } from './scale.js';
 import { shapes } from './shapes.js';
+import { standing } from './standing.js';
 import { views } from './views.js';
 import { zoom } from './zoom.js';
 
@@ -26,6 +29,9 @@ const SUITES = {
   latency,
   granularity,
   zoom,
+  pipelines,
+  standing,
+  anomalies,
   kernels,
   floats,
   logs,

@@ -113,7 +113,7 @@ function compareEviction() {
     await database.query('compact');
     const rates = [];
     for (const share of [undefined, 0]) {
-      database.resultCache = new ResultCache(1_000_000, share);
+      database.queries.resultCache = new ResultCache(1_000_000, share);
       const dice = new Dice(1);
       const [all, incidents] = [0, 1].map(() => ({ asked: 0, found: 0 }));
       async function ask(tql, windows, tallies) {

@@ -35,7 +35,7 @@ const scanner = moo.compile({
   parameter: /\$[\p{L}\p{N}_]+/u,
   string: { match: /'(?:[^'\\]|\\[^]|'')*'|"(?:[^"\\]|\\[^]|"")*"/u, lineBreaks: true },
   quotedName: /`(?:[^`\n]|``)+`/u,
-  symbol: /<=|>=|!=|<>|==|[-+*/%=<>(),;|]/u,
+  symbol: /<=|>=|!=|<>|==|[-+*/%=<>(),;|?]/u,
   unknown: { match: /[^]/u, lineBreaks: true },
 });
 

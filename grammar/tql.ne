@@ -15,9 +15,14 @@ const no = () => false;
 main -> statement ";":? {% id %}
 
 statement ->
-    select {% id %}
-  | "explain" "analyze":? select
-      {% ([token, analyze, select]) => node('explain', token, { analyzes: analyze !== null, select }) %}
+    query {% id %}
+  | "explain" "analyze":? query
+      {% ([token, analyze, query]) => node('explain', token, { analyzes: analyze !== null, query }) %}
+  | "create" "task" ifNotExists name "as" query
+      {% ([token, , isOptional, name, , query]) => node('createTask', token, { isOptional, name, query }) %}
+  | "drop" ("task" | "reference" | "channel") ifExists label
+      {% ([token, [what], isOptional, name]) => node('discard', token, { what: what.text, isOptional, name }) %}
+  | "task" label {% ([token, name]) => node('task', token, { name }) %}
   | "create" "log":? "table" ifNotExists name definitions tuning
       {% ([token, log, , isOptional, table, columns, settings]) =>
         node('create', token, { isLog: log !== null, isOptional, table, columns, settings }) %}
@@ -35,15 +40,18 @@ statement ->
       {% ([token, , table, , , column]) => node('dropColumn', token, { table, column }) %}
   | "alter" "table" name ("set" | "with") settings
       {% ([token, , table, , settings]) => node('tune', token, { table, settings }) %}
-  | "show" ("tables" | "views" | "namespaces" | "sources" | "storage" | "version" | "cardinality" | "connectors")
-      {% ([token, [subject]]) => node('show', token, { subject: subject.text }) %}
+  | "show" subject {% ([token, [subject]]) => node('show', token, { subject: subject.text }) %}
   | "show" "columns" "from" name
       {% ([token, , , table]) => node('showColumns', token, { table }) %}
   | "show" "tag" "values" "from" name "for" name
       {% ([token, , , , table, , tag]) => node('showTagValues', token, { table, tag }) %}
-  | ("pause" | "resume") "connector" (name | string | parameter)
-      {% ([[token], , [connector]]) => node('connector', token, { action: token.text, connector }) %}
+  | ("pause" | "resume") "connector" label
+      {% ([[token], , connector]) => node('connector', token, { action: token.text, connector }) %}
   | ("flush" | "compact") {% ([[token]]) => node(token.text, token) %}
+
+subject ->
+    "tables" | "views" | "namespaces" | "sources" | "storage" | "version" | "cardinality" | "connectors" | "tasks"
+  | "references" | "channels"
 
 # Tables
 
@@ -59,8 +67,11 @@ tuning -> null {% () => [] %} | "with" settings {% nth(1) %}
 settings -> setting {% start %} | settings "," setting {% extend %}
 setting -> name "=" sum {% ([name, , value]) => ({ name, value }) %}
 
-# Select
+# Queries
 
+query ->
+    select {% id %}
+  | "cascade" label stages {% ([token, channel, stages]) => node('cascade', token, { channel, stages: stages ?? [] }) %}
 select -> "select" items "from" name clauses stages
   {% ([token, items, , table, clauses, stages]) =>
     node('select', token, { items, table, clauses: clauses ?? [], stages: stages ?? [] }) %}
@@ -74,12 +85,18 @@ clauses -> null {% () => null %} | clauses clause {% extend %}
 clause ->
     ("where" | "having") expression {% ([[token], condition]) => node(token.text, token, { condition }) %}
   | "group" "by" keys {% ([token, , keys]) => node('group', token, { keys }) %}
-  | "window" "by" sum {% ([token, , width]) => node('window', token, { width }) %}
+  | "window" "by" sum ("slide" span):?
+      {% ([token, , width, slide]) => node('window', token, { width, slide: slide?.[1] ?? null }) %}
+  | ("period" | "interval") span {% ([[token], length]) => node(token.text, token, { length }) %}
+  | "with" "confidence" count "%" "on" names ("within" span):?
+      {% ([token, , percent, , , tags, within]) => node('confidence', token, { percent, tags, within: within?.[1] ?? null }) %}
+  | "match" pattern "within" span "define" symbols
+      {% ([token, pattern, , within, , symbols]) => node('match', token, { pattern, within, symbols }) %}
+  | joinmeta {% id %}
   | "fill" filling {% ([token, method]) => node('fill', token, { method }) %}
   | "when" sum "," sum {% ([token, from, , to]) => node('when', token, { from, to, last: null }) %}
-  | "when" "last" (duration | parameter)
-      {% ([token, , [last]]) => node('when', token, { from: null, to: null, last }) %}
-  | "timezone" (string | parameter) {% ([token, [zone]]) => node('timezone', token, { zone }) %}
+  | "when" "last" span {% ([token, , last]) => node('when', token, { from: null, to: null, last }) %}
+  | "timezone" text {% ([token, zone]) => node('timezone', token, { zone }) %}
   | "with" "auto" "-" "resolution" count:? {% ([token, , , , points]) => node('auto', token, { points }) %}
   | "with" "no" "index" {% ([token]) => node('noIndex', token) %}
   | "with" "no" "views" {% ([token]) => node('noViews', token) %}
@@ -87,7 +104,7 @@ clause ->
   | ("limit" | "offset") count {% ([[token], count]) => node(token.text, token, { count }) %}
 
 keys -> key {% start %} | keys "," key {% extend %}
-key -> name {% id %} | star {% id %}
+key -> name {% id %} | star {% id %} | name "as" name {% ([name, , alias]) => ({ ...name, alias }) %}
 filling ->
     ("none" | "null" | "previous" | "linear") {% ([[token]]) => token.text %}
   | "-":? %number {% ([minus, token]) => (minus ? -token.value : token.value) %}
@@ -95,7 +112,13 @@ filling ->
 orderings -> ordering {% start %} | orderings "," ordering {% extend %}
 ordering -> expression ("asc" | "desc"):?
   {% ([expression, direction]) => ({ expression, isDescending: direction?.[0].text === 'desc' }) %}
-count -> number {% id %} | parameter {% id %}
+pattern -> element {% start %} | pattern element {% extend %}
+element -> name ("*" | "+" | "?"):? {% ([symbol, repeats]) => ({ symbol, repeats: repeats?.[0].text ?? null }) %}
+symbols -> symbol {% start %} | symbols "," symbol {% extend %}
+symbol -> name "as" expression {% ([name, , condition]) => ({ name, condition }) %}
+joinmeta -> "left":? "joinmeta" "from" name ("with" text):? "on" names ("refresh_period" span):?
+  {% ([left, token, , source, query, , keys, refresh]) =>
+    node('joinmeta', token, { isLeft: left !== null, source, query: query?.[1] ?? null, keys, refresh: refresh?.[1] ?? null }) %}
 
 # Stages
 
@@ -105,9 +128,27 @@ stage ->
   | "fields" items {% ([token, items]) => node('fields', token, { items }) %}
   | "parse" textFormat ("from" name):?
       {% ([token, format, from]) => node('parse', token, { format, source: from?.[1] ?? null }) %}
+  | "select" items clauses {% ([token, items, clauses]) => node('select', token, { items, clauses: clauses ?? [] }) %}
+  | ("sort" "by":? | "order" "by") orderings {% ([[token], orderings]) => node('sort', token, { orderings }) %}
+  | "limit" count ("offset" count):? {% ([token, count, offset]) => node('limit', token, { count, offset: offset?.[1] ?? null }) %}
+  | "top" count "of" expression {% ([token, count, , score]) => node('top', token, { count, score }) %}
+  | ("statistics" | "correlation" | "rate" | "derivative") {% ([[token]]) => node(token.text, token) %}
+  | "metric_filter" expression {% ([token, condition]) => node('metric_filter', token, { condition }) %}
+  | "moving_average" (duration | count) {% ([token, [reach]]) => node('moving_average', token, { reach }) %}
+  | "resample" span ("fill" ("previous" | "linear")):?
+      {% ([token, step, fill]) => node('resample', token, { step, holds: fill?.[1][0].text === 'previous' }) %}
+  | "reference" label "on" names {% ([token, name, , keys]) => node('reference', token, { name, keys }) %}
+  | "template" text values {% ([token, text, values]) => node('template', token, { text, values }) %}
+  | ("full" | "left" | "inner"):? "join" text values "on" names
+      {% ([side, token, text, values, , keys]) => node('join', token, { side: side?.[0].text ?? 'full', text, values, keys }) %}
+  | joinmeta {% id %}
+  | "send_to_channel" label {% ([token, channel]) => node('send_to_channel', token, { channel }) %}
+  | "alarm" expression ("to" text):? "via" text
+      {% ([token, message, to, , via]) => node('alarm', token, { message, to: to?.[1] ?? null, via }) %}
+values -> null {% () => [] %} | "," expressions {% nth(1) %}
 textFormat ->
     ("json" | "logfmt") {% ([[token]]) => token.text %}
-  | ("regex" | "regexp"):? (string | parameter) {% ([, [pattern]]) => pattern %}
+  | ("regex" | "regexp"):? text {% nth(1) %}
 
 # Expressions, loosest first
 
@@ -145,6 +186,11 @@ arguments ->
   | "distinct" name {% ([token, name]) => [node('call', token, { name: 'distinct', args: [name] })] %}
   | expressions {% id %}
 
+count -> number {% id %} | parameter {% id %}
+span -> duration {% id %} | parameter {% id %}
+text -> string {% id %} | parameter {% id %}
+label -> name {% id %} | text {% id %}
+names -> name {% start %} | names "," name {% extend %}
 name -> (%word | %quotedName) {% ([[token]]) => node('name', token, { name: token.value }) %}
 star -> "*" {% ([token]) => node('star', token) %}
 number -> %number {% ([token]) => node('literal', token, { value: token.value }) %}

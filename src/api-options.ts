@@ -1,4 +1,4 @@
-import type { IngestOptions, OpenOptions, QueryOptions } from './api.js';
+import type { IngestOptions, OpenOptions, QueryOptions, StreamOptions } from './api.js';
 import { quoted, VarveError } from './model/errors.js';
 import { closest } from './tql/suggest.js';
 
@@ -37,6 +37,8 @@ export const checkedQueryOptions = checker<QueryOptions>({
   cache: true,
 });
 
+export const checkedStreamOptions = checker<StreamOptions>({ namespace: true, signal: true });
+
 export const checkedOpenOptions = checker<OpenOptions>({
   namespace: true,
   workers: true,
@@ -48,5 +50,8 @@ export const checkedOpenOptions = checker<OpenOptions>({
   queryTimeoutMs: true,
   maxSeries: true,
   seriesIdleMs: true,
+  receivers: true,
+  metadata: true,
+  runTasks: true,
   onWarning: true,
 });

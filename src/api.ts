@@ -4,8 +4,10 @@ import type { Row } from './formats/rows.js';
 import type { RecordError } from './model/batch.js';
 import type { TableKind } from './model/schema.js';
 import type { Precision } from './model/time.js';
+import type { Update } from './standing/stream.js';
 import type { Parameters } from './tql/context.js';
 import type { QueryResult } from './tql/result.js';
+import type { Alarm } from './tql/services.js';
 
 export interface WriteOptions {
   readonly namespace?: string;
@@ -53,15 +55,36 @@ export interface QueryOptions {
   readonly cache?: boolean;
 }
 
+export interface StreamOptions {
+  readonly namespace?: string;
+  /** Ends the stream, with no error. */
+  readonly signal?: AbortSignal;
+}
+
 export interface Varve {
   /** Resolves once the rows are on disk and visible. */
   write(table: string, rows: readonly Row[], options?: WriteOptions): Promise<WriteResult>;
   /** Like `write`, for line protocol, JSON or log text. */
   ingest(body: string | Uint8Array, options?: IngestOptions): Promise<WriteResult>;
   query(tql: string, params?: Parameters, options?: QueryOptions): Promise<QueryResult>;
-  /** Waits for the writes that were started, and cancels running queries. */
+  /** The results of a standing query as they fall due, and corrections of them, until the loop is left. */
+  stream(tql: string, params?: Parameters, options?: StreamOptions): AsyncIterableIterator<Update>;
+  /** Waits for the writes that were started, cancels running queries and ends streams. */
   close(): Promise<void>;
 }
+
+export type ReceiverConfig =
+  | {
+      readonly type: 'webhook' | 'alertmanager';
+      readonly url: string;
+      readonly headers?: Readonly<Record<string, string>>;
+    }
+  | { readonly type: 'log' };
+
+export type MetadataConfig =
+  | { readonly type: 'table'; readonly table?: string }
+  | { readonly type: 'csv' | 'json'; readonly path: string }
+  | { readonly type: 'postgres'; readonly url: string; readonly query?: string };
 
 export interface OpenOptions {
   /** Where calls go that name no namespace. */
@@ -80,6 +103,12 @@ export interface OpenOptions {
   readonly maxSeries?: number;
   /** A series leaves memory after one to two times this without a row. */
   readonly seriesIdleMs?: number;
+  /** Where alarms go, by the name after `via`. A function is called again later if it throws. */
+  readonly receivers?: Readonly<Record<string, ReceiverConfig | ((alarm: Alarm) => Promise<void> | void)>>;
+  /** What `joinmeta` may read, by name. */
+  readonly metadata?: Readonly<Record<string, MetadataConfig>>;
+  /** With `false`, the folder's tasks and unsent alarms are left for another opening. */
+  readonly runTasks?: boolean;
   /** Told of failures in background work and connectors. By default they go to standard error. */
   readonly onWarning?: (message: string) => void;
 }

@@ -1,5 +1,5 @@
 import { availableParallelism } from 'node:os';
-import { checkedQueryOptions, checkedWriteOptions } from './api-options.js';
+import { checkedQueryOptions, checkedStreamOptions, checkedWriteOptions } from './api-options.js';
 import type { IngestOptions, OpenOptions, QueryOptions, Varve, WriteResult } from './api.js';
 import { toUtf8, type Pieces } from './codec/bytes.js';
 import { rowsAsJson } from './formats/rows.js';
@@ -7,21 +7,21 @@ import { Ingest, type BatchUser } from './ingest.js';
 import { systemClock, type Clock } from './io/clock.js';
 import { DiskFolder } from './io/disk-folder.js';
 import type { Folder } from './io/folder.js';
-import { checkName, checkWholeNumber } from './model/checks.js';
+import { checkWholeNumber } from './model/checks.js';
 import type { Connector } from './model/connector.js';
 import { VarveError } from './model/errors.js';
-import { LIMITS } from './model/limits.js';
 import { DEFAULT_NAMESPACE } from './model/schema.js';
+import type { Outside } from './outside-config.js';
+import { Queries, type StreamCall } from './queries.js';
 import { DEFAULT_SHARD_SETTINGS, type ShardSettings } from './shard/settings.js';
 import { Shard } from './shard/shard.js';
-import { ResultCache } from './tql/cache/result-cache.js';
-import type { MemoryBudget, Parameters, QueryRequest } from './tql/context.js';
-import { execute } from './tql/execute.js';
+import type { Update } from './standing/stream.js';
+import type { Parameters, QueryRequest } from './tql/context.js';
 import type { QueryResult } from './tql/result.js';
+import type { Scanners } from './tql/select/scan-helpers.js';
 import { compileView } from './tql/views/projector.js';
 import { inlineStages, threadedStages, type Stages } from './workers/stages.js';
 import type { IngestRequest } from './write-request.js';
-import type { Scanners } from './tql/select/scan-helpers.js';
 
 const MB = 1024 * 1024;
 const REPEAT_WARNING_AFTER_MS = 60_000;
@@ -44,6 +44,13 @@ export interface DatabaseOptions extends OpenOptions, Partial<ShardSettings> {
   readonly scanners?: Scanners;
 }
 
+const NOTHING_OUTSIDE: Outside = { receivers: new Map(), metadataSources: new Map() };
+
+interface Surroundings extends Pick<Database, 'settings' | 'warn'> {
+  readonly clock: Clock;
+  readonly outside: Outside;
+}
+
 /** A shard with its ways in and out. The server, the commands and the connectors use this; programs get `publicFace`. */
 export class Database {
   readonly shard: Shard;
@@ -51,27 +58,28 @@ export class Database {
   readonly warn: (message: string) => void;
   /** By name. Each adds itself, and removes itself when it is stopped. */
   readonly connectors = new Map<string, Connector>();
-  /** Tests and benchmarks may replace it. */
-  resultCache: ResultCache;
+  readonly queries: Queries;
   readonly #stages: Stages;
-  readonly #clock: Clock;
   readonly #ingest: Ingest;
-  readonly #memory: MemoryBudget;
   readonly #calls = new Set<Promise<unknown>>();
-  readonly #closing = new AbortController();
-  runningQueries = 0;
   #closed: Promise<void> | null = null;
 
   /** Threads can only be used with a folder on disk, which is given by its path. */
   static async open(location: string | Folder, options: DatabaseOptions = {}): Promise<Database> {
     const settings = settingsOf(options);
     const clock = options.clock ?? systemClock;
+    const warn = options.onWarning ?? ((message) => console.error(`varve: ${message}`));
+    if (typeof (options.runTasks ?? true) !== 'boolean')
+      throw new VarveError('bad_request', 'runTasks must be true or false');
+    const outside =
+      (options.receivers ?? options.metadata)
+        ? (await import('./outside-config.js')).outsideOf(options, warn)
+        : NOTHING_OUTSIDE;
     const folder = typeof location === 'string' ? new DiskFolder(location) : location;
     const stages =
       folder instanceof DiskFolder && settings.workers > 0
         ? threadedStages(folder, folder.path, settings.workers)
         : inlineStages(folder);
-    const warn = options.onWarning ?? ((message) => console.error(`varve: ${message}`));
     const shard = await Shard.open({
       folder,
       clock,
@@ -80,18 +88,33 @@ export class Database {
       warn: withoutRepeats(warn, clock),
       settings,
     });
-    return new Database(shard, { ...stages, scanners: options.scanners ?? stages.scanners }, clock, settings, warn);
+    const database = new Database(
+      shard,
+      { ...stages, scanners: options.scanners ?? stages.scanners },
+      { clock, settings, warn, outside },
+    );
+    if (options.runTasks ?? true) database.queries.startTasks();
+    return database;
   }
 
-  private constructor(shard: Shard, stages: Stages, clock: Clock, settings: Settings, warn: Database['warn']) {
+  private constructor(shard: Shard, stages: Stages, { clock, settings, warn, outside }: Surroundings) {
     this.warn = warn;
     this.shard = shard;
     this.settings = settings;
     this.#stages = stages;
-    this.#clock = clock;
     this.#ingest = new Ingest(shard, stages, clock, settings.queueBytes);
-    this.resultCache = new ResultCache(settings.resultCacheBytes);
-    this.#memory = { limitBytes: settings.queryMemoryBytes, usedBytes: 0 };
+    this.queries = new Queries({
+      ...outside,
+      shard,
+      clock,
+      settings,
+      connectors: this.connectors,
+      scanners: stages.scanners,
+      log: warn,
+      warn: withoutRepeats(warn, clock),
+      write: (namespace, table, rows) =>
+        this.#ingest.write([rowsAsJson(rows)], { namespace, table, format: 'json', kind: 'metric' }),
+    });
   }
 
   /** Is done with the body when it returns. */
@@ -104,41 +127,26 @@ export class Database {
     return this.#track(() => this.#ingest.decode(body, request, use));
   }
 
-  query(
+  async query(
     text: string,
     parameters: Parameters = {},
     options: QueryOptions & Pick<QueryRequest, 'deliver'> = {},
   ): Promise<QueryResult> {
-    return this.#track(async () => {
-      if (typeof text !== 'string') throw new VarveError('bad_request', 'the query must be a string');
-      if (typeof parameters !== 'object' || parameters === null || Array.isArray(parameters)) {
-        throw new VarveError('bad_request', 'the parameters must be an object, with a member for each $name');
-      }
-      if (this.runningQueries === LIMITS.runningQueries) {
-        throw new VarveError('overloaded', `${LIMITS.runningQueries} queries are running already; try again`);
-      }
-      const request = {
-        shard: this.shard,
-        connectors: this.connectors,
-        clock: this.#clock,
-        memory: this.#memory,
-        scanners: this.#stages.scanners,
-        cache: usesCache(options.cache) && this.resultCache.capacityBytes > 0 ? this.resultCache : null,
-        parameters,
-        deliver: options.deliver,
-        namespace: checkName('namespace', options.namespace ?? DEFAULT_NAMESPACE),
-        timeoutMs: checkWholeNumber('the time-out', options.timeoutMs ?? this.settings.queryTimeoutMs, 1),
-        signals: options.signal ? [this.#closing.signal, options.signal] : [this.#closing.signal],
-      };
-      this.runningQueries++;
-      return execute(text, request).finally(() => this.runningQueries--);
-    });
+    this.checkOpen();
+    return this.queries.run(text, parameters, options);
+  }
+
+  async *stream(text: string, parameters: Parameters = {}, options: StreamCall = {}): AsyncGenerator<Update, void> {
+    this.checkOpen();
+    yield* this.queries.stream(text, parameters, options);
   }
 
   close(): Promise<void> {
-    this.#closing.abort();
-    const stopping = Array.from(this.connectors.values(), (connector) => connector.stop());
-    return (this.#closed ??= Promise.allSettled([...this.#calls, ...stopping])
+    return (this.#closed ??= Promise.allSettled([
+      ...this.#calls,
+      this.queries.close(),
+      ...Array.from(this.connectors.values(), (connector) => connector.stop()),
+    ])
       .then(() => this.shard.close())
       .finally(() => this.#stages.close()));
   }
@@ -176,15 +184,16 @@ export function publicFace(database: Database, defaultNamespace = DEFAULT_NAMESP
         ...checkedQueryOptions(options),
         namespace: options?.namespace ?? defaultNamespace,
       }),
+    async *stream(tql, params, options) {
+      yield* database.stream(tql, params, {
+        ...checkedStreamOptions(options),
+        namespace: options?.namespace ?? defaultNamespace,
+      });
+    },
     close: () => database.close(),
   };
   behindFaces.set(face, { database, namespace: defaultNamespace });
   return face;
-}
-
-function usesCache(option: unknown = true): boolean {
-  if (typeof option === 'boolean') return option;
-  throw new VarveError('bad_request', 'cache must be true or false');
 }
 
 function bytesOf(body: string | Uint8Array): Uint8Array {

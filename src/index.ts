@@ -3,10 +3,20 @@ import type { OpenOptions, Varve } from './api.js';
 import { Database, publicFace } from './database.js';
 import { VarveError } from './model/errors.js';
 
-export type { IngestOptions, OpenOptions, QueryOptions, Varve, WriteOptions, WriteResult } from './api.js';
+export type {
+  IngestOptions,
+  OpenOptions,
+  QueryOptions,
+  StreamOptions,
+  Varve,
+  WriteOptions,
+  WriteResult,
+} from './api.js';
 export type { Row } from './formats/rows.js';
 export type { ErrorCode } from './model/errors.js';
+export type { Update } from './standing/stream.js';
 export type { QueryResult, Value } from './tql/result.js';
+export type { Alarm } from './tql/services.js';
 export { VarveError };
 
 /** Opens a data folder, making it if need be. One process holds a folder at a time. */

@@ -4,7 +4,7 @@ import type { Decoded } from './formats/decode.js';
 import type { Clock } from './io/clock.js';
 import { Serial } from './io/serial.js';
 import type { Batch } from './model/batch.js';
-import { checkChoice, checkName } from './model/checks.js';
+import { checkChoice, checkName, keyOf } from './model/checks.js';
 import { grouped, VarveError } from './model/errors.js';
 import { LIMITS } from './model/limits.js';
 import type { TableKind } from './model/schema.js';
@@ -58,7 +58,7 @@ export class Ingest {
     this.#queuedBytes += weight;
     try {
       const committed = source
-        ? this.#inTurn(`${namespace}\n${source.name}`, decoding.result, commit)
+        ? this.#inTurn(keyOf(namespace, source.name), decoding.result, commit)
         : decoding.result.then(commit);
       const { errors, ...counts } = await committed;
       const warnings = counts.written > 0 ? (await decoding.result).batch.warnings : [];

@@ -27,3 +27,8 @@ export async function startVarve(folder, config) {
     stop: () => server.stop(),
   };
 }
+
+export async function withVarve(folder, use) {
+  const varve = await startVarve(folder);
+  return use(varve).finally(() => varve.stop());
+}

@@ -4,7 +4,7 @@ import type { Varve } from '../../src/api.js';
 import { behindFace } from '../../src/database.js';
 import type { Connector } from '../../src/model/connector.js';
 import { VarveError } from '../../src/model/errors.js';
-import { firstProblem } from '../settings.js';
+import { firstProblem } from '../../src/model/settings-problem.js';
 import { kafkaConfig } from './config.js';
 import { startSink } from './start.js';
 

@@ -24,7 +24,7 @@ export async function withTarget(
 ): Promise<void> {
   if (!data && !url) throw new UsageError('say where the data is, with --data DIR or --url URL');
   const db = data
-    ? await (await import('../index.js')).open(data, { namespace })
+    ? await (await import('../index.js')).open(data, { namespace, runTasks: false })
     : (await import('../client/index.js')).connect(url as string, { namespace });
   try {
     await use(db);

@@ -4,7 +4,7 @@ import { counted } from './terminal.js';
 
 export async function verifyCommand(data: string): Promise<void> {
   requireFolder(data);
-  const database = await Database.open(data, { workers: 0 });
+  const database = await Database.open(data, { workers: 0, runTasks: false });
   try {
     const { files, bytes } = await database.shard.verify();
     console.log(

@@ -1,9 +1,10 @@
-import { checkedQueryOptions, checkedWriteOptions } from '../api-options.js';
-import type { IngestOptions, Varve, WriteResult } from '../api.js';
+import { checkedQueryOptions, checkedStreamOptions, checkedWriteOptions } from '../api-options.js';
+import type { IngestOptions, StreamOptions, Varve, WriteResult } from '../api.js';
 import { rowsAsJson } from '../formats/rows.js';
 import { Serial } from '../io/serial.js';
-import { errorFromJson, messageOf, quoted, VarveError, type ErrorJson } from '../model/errors.js';
+import { quoted, VarveError } from '../model/errors.js';
 import type { QueryResult } from '../tql/result.js';
+import { post, readUpdates } from './http.js';
 
 export { VarveError };
 
@@ -11,8 +12,6 @@ export interface ConnectOptions {
   /** Where calls go that name no namespace. */
   readonly namespace?: string;
 }
-
-type Search = Readonly<Record<string, string | number | boolean | undefined>>;
 
 /** The same methods as an open database has, over HTTP. Nothing is sent until the first call. */
 export function connect(url: string, { namespace }: ConnectOptions = {}): Varve {
@@ -41,6 +40,12 @@ export function connect(url: string, { namespace }: ConnectOptions = {}): Varve 
     return write;
   }
 
+  const queryRequest = (query: string, params: unknown, { signal }: StreamOptions): RequestInit => ({
+    body: JSON.stringify({ query, params }, refusingNonFinite),
+    headers: { 'content-type': 'application/json' },
+    signal: AbortSignal.any(signal ? [closing.signal, signal] : [closing.signal]),
+  });
+
   return {
     write: async (table, rows, options) =>
       ingest(rowsAsJson(rows), { ...options, table, format: 'json', precision: options?.precision ?? 'ms' }),
@@ -52,12 +57,13 @@ export function connect(url: string, { namespace }: ConnectOptions = {}): Varve 
         base,
         'tql',
         { namespace: options.namespace ?? namespace, timeout_ms: options.timeoutMs, cache: options.cache },
-        {
-          body: JSON.stringify({ query, params }, refusingNonFinite),
-          headers: { 'content-type': 'application/json' },
-          signal: AbortSignal.any(options.signal ? [closing.signal, options.signal] : [closing.signal]),
-        },
+        queryRequest(query, params, options),
       );
+    },
+    async *stream(query, params, options = {}) {
+      if (closing.signal.aborted) throw closed();
+      checkedStreamOptions(options);
+      yield* readUpdates(base, { namespace: options.namespace ?? namespace }, queryRequest(query, params, options));
     },
     async close() {
       closing.abort();
@@ -72,33 +78,4 @@ const closed = (): VarveError => new VarveError('closed', 'the connection is clo
 function refusingNonFinite(name: string, value: unknown): unknown {
   if (typeof value !== 'number' || Number.isFinite(value)) return value;
   throw new VarveError('bad_query', `the parameter ${quoted(name)} is not a finite number`);
-}
-
-async function post<T>(base: URL, route: string, search: Search, init: RequestInit): Promise<T> {
-  const url = new URL(route, base);
-  for (const [name, value] of Object.entries(search))
-    if (value !== undefined) url.searchParams.set(name, String(value));
-  let response: Response;
-  let text: string;
-  try {
-    response = await fetch(url, { ...init, method: 'POST' });
-    text = await response.text();
-  } catch (error) {
-    if (init.signal?.aborted) throw new VarveError('cancelled', 'the query was cancelled');
-    throw new VarveError(
-      'unreachable',
-      `no answer from ${base.origin}: ${messageOf((error as Error).cause ?? error)}`,
-      {},
-      error,
-    );
-  }
-  const answer = response.headers.get('content-type')?.includes('json')
-    ? (JSON.parse(text) as T & { error?: ErrorJson })
-    : null;
-  if (answer && response.ok) return answer;
-  if (answer?.error?.code) throw errorFromJson(answer.error);
-  throw new VarveError(
-    'unreachable',
-    `${base.origin} does not answer as Varve does: status ${response.status}, ${quoted(text)}`,
-  );
 }

@@ -33,3 +33,6 @@ export function checkWholeNumber(what: string, value: unknown, min: number, max 
 }
 
 const show = (value: unknown): string => (typeof value === 'string' ? quoted(value) : String(value));
+
+/** For maps of named things. No name holds a control character. */
+export const keyOf = (namespace: string, name: string): string => `${namespace}\n${name}`;

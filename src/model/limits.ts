@@ -47,4 +47,27 @@ export const LIMITS = {
   cachedWindows: 10_000,
   resultRows: 1_000_000,
   histogramBars: 10_000,
+  slidesPerWindow: 100_000,
+  /** Twice this many must fit the bits of a small integer. */
+  matchElements: 15,
+  stages: 64,
+  /** Those that `template` and `join` start, at all depths. */
+  innerQueries: 1000,
+  innerQueryDepth: 4,
+  correlatedMetrics: 1000,
+  /** A metadata file, or what PostgreSQL answers. */
+  metadataBytes: 32 * MB,
+  /** All references together, and as much again for channels and for copies of metadata. */
+  keptBytes: 128 * MB,
+  tasks: 1000,
+  streams: 1000,
+  /** How far back a standing query catches up and corrects, in its periods. */
+  standingReach: 10_000,
+  /** Of a channel, for one reader that is failing or slow. */
+  waitingBatches: 100,
+  alarmsPerRun: 10_000,
+  /** A longer message is cut. */
+  alarmLength: 4096,
+  /** For one receiver. */
+  waitingAlarms: 100_000,
 } as const;

@@ -5,6 +5,7 @@ import { LIMITS } from '../model/limits.js';
 import { BodyReader } from './body.js';
 import { METRICS_CONTENT_TYPE, metricsText } from './metrics.js';
 import { addQueryRoute } from './query-route.js';
+import { addStreamRoute } from './stream-route.js';
 import { addWriteRoutes } from './write-routes.js';
 
 /** Every other code is a 400. */
@@ -18,6 +19,7 @@ const STATUSES: Readonly<Partial<Record<ErrorCode, number>>> = {
   newer_format: 500,
   internal: 500,
   not_ready: 503,
+  unreachable: 503,
   cancelled: 503,
   closed: 503,
   storage_error: 503,
@@ -53,7 +55,7 @@ export function createApp(database: Database, { detectsRetries, log }: AppOption
   app.addContentTypeParser('*', (_request, _payload, done) => done(null));
   app.setErrorHandler((error, _, reply) => sendError(error, reply));
   app.setNotFoundHandler(({ method, url }) => {
-    const routes = 'POST /write, /api/v2/write, /ingest/TABLE and /tql, and GET /health and /metrics';
+    const routes = 'POST /write, /api/v2/write, /ingest/TABLE, /tql and /stream, and GET /stream, /health and /metrics';
     throw new VarveError(
       'not_found',
       `there is no route ${method} ${quoted(url.split('?')[0])}; the routes are ${routes}`,
@@ -63,12 +65,13 @@ export function createApp(database: Database, { detectsRetries, log }: AppOption
   const bodies = new BodyReader(database.settings.queueBytes);
   addWriteRoutes(app, database, bodies, detectsRetries);
   addQueryRoute(app, database, bodies);
+  addStreamRoute(app, database, bodies);
   app.get('/ping', (_, reply) => reply.code(204).send());
   app.get('/metrics', (_, reply) => reply.type(METRICS_CONTENT_TYPE).send(metricsText(database)));
   app.get('/health', (_, reply) => {
     const { failure } = database.shard;
     const connectors = Array.from(database.connectors.values(), (connector) => connector.status());
-    const health = { runningQueries: database.runningQueries, connectors };
+    const health = { runningQueries: database.queries.running, connectors };
     return failure
       ? reply.code(503).send({ status: 'failed', error: failure.toJSON(), ...health })
       : { status: 'ok', ...health };

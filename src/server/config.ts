@@ -1,15 +1,18 @@
 import { readFile } from 'node:fs/promises';
+import { dirname, resolve } from 'node:path';
 import { isNode, LineCounter, parseDocument, visit } from 'yaml';
 import { z } from 'zod';
 import { kafkaConfig } from '../../connectors/kafka/config.js';
-import { firstProblem } from '../../connectors/settings.js';
 import { detectEncoding } from '../formats/text-encoding.js';
 import { errorAt, messageOf, VarveError } from '../model/errors.js';
+import { firstProblem } from '../model/settings-problem.js';
+import { outsideConfig } from '../outside-config.js';
 
 const count = z.coerce.number().int().positive().optional();
 
 const schema = z.strictObject({
   connectors: z.array(kafkaConfig).default([]),
+  ...outsideConfig,
   settings: z
     .strictObject({
       workers: z.coerce.number().int().min(0).max(64).optional(),
@@ -75,7 +78,11 @@ export async function loadConfig(file: string, environment = process.env): Promi
     },
   });
   const checked = schema.safeParse(expand(document.toJS() ?? {}, []));
-  if (checked.success) return checked.data;
+  if (checked.success) {
+    for (const source of Object.values(checked.data.metadata ?? {}))
+      if ('path' in source) source.path = resolve(dirname(file), source.path);
+    return checked.data;
+  }
   const { path, cause } = firstProblem(checked.error);
   throw refusalAt(path, cause);
 }

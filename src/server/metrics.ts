@@ -28,7 +28,7 @@ function family(name: string, help: string, samples: readonly Sample[]): string 
   return lines.length > 0 ? `# HELP ${name} ${help}\n# TYPE ${name} ${type}\n${lines.join('')}` : '';
 }
 
-export function metricsText({ shard, connectors, runningQueries, resultCache }: Database): string {
+export function metricsText({ shard, connectors, queries }: Database): string {
   const statuses = Array.from(connectors.values(), (connector) => connector.status());
   const states = statuses.flatMap(({ name, state: current }) =>
     CONNECTOR_STATES.map((state): Sample => [{ connector: name, state }, Number(state === current)]),
@@ -46,8 +46,9 @@ export function metricsText({ shard, connectors, runningQueries, resultCache }: 
     family('varve_commits_total', 'Commits since the data folder was made.', [[{}, shard.ledger.version]]),
     family('varve_table_bytes_written_total', 'By flushes and compactions.', [[{}, shard.tableBytesWritten]]),
     family('varve_writes_stopped', '1 after a failed sync.', [[{}, Number(shard.failure !== null)]]),
-    family('varve_running_queries', 'Queries under way.', [[{}, runningQueries]]),
-    family('varve_result_cache_bytes', 'Held by the result cache.', [[{}, resultCache.sizeBytes]]),
+    family('varve_running_queries', 'Queries under way.', [[{}, queries.running]]),
+    family('varve_streams', 'Streams that are open.', [[{}, queries.streams]]),
+    family('varve_result_cache_bytes', 'Held by the result cache.', [[{}, queries.resultCache.sizeBytes]]),
     family('varve_resident_series', 'Series in memory.', [[{}, series.count]]),
     family('varve_series_index_bytes', 'Held by the series in memory.', [[{}, series.bytes]]),
     family('process_resident_memory_bytes', 'Resident memory.', [[{}, process.memoryUsage.rss()]]),

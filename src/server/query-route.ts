@@ -1,4 +1,4 @@
-import type { FastifyInstance } from 'fastify';
+import type { FastifyInstance, FastifyRequest } from 'fastify';
 import { Readable } from 'node:stream';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { Database } from '../database.js';
@@ -19,7 +19,7 @@ const RENDERERS = new Map([
 ]);
 /** An answer of more rows is streamed. */
 const WHOLE_ANSWER_ROWS = 8192;
-const SEND_TIMEOUT_MS = 120_000;
+export const SEND_TIMEOUT_MS = 120_000;
 
 const utf8 = new TextDecoder();
 
@@ -33,11 +33,7 @@ export function addQueryRoute(app: FastifyInstance, database: Database, bodies: 
     const closed = new Promise((resolve) => reply.raw.once('close', resolve));
     void closed.then(() => reply.raw.writableFinished || clientLeft.abort());
 
-    const text = await bodies.lend(request.raw, LIMITS.queryBodyBytes, (body) => utf8.decode(Buffer.concat(body)));
-    const { query, params: parameters } =
-      mediaType(request.headers['content-type']) === 'application/json'
-        ? parseEnvelope(text)
-        : { query: text, params: {} };
+    const { query, params: parameters } = await readQuery(request, bodies);
     const type =
       request.headers.accept
         ?.split(',')
@@ -63,7 +59,17 @@ export function addQueryRoute(app: FastifyInstance, database: Database, bodies: 
   });
 }
 
-function parseEnvelope(text: string): { query: string; params?: Parameters } {
+export interface QueryBody {
+  readonly query: string;
+  readonly params?: Parameters;
+}
+
+export async function readQuery(request: FastifyRequest, bodies: BodyReader): Promise<QueryBody> {
+  const text = await bodies.lend(request.raw, LIMITS.queryBodyBytes, (body) => utf8.decode(Buffer.concat(body)));
+  return mediaType(request.headers['content-type']) === 'application/json' ? parseEnvelope(text) : { query: text };
+}
+
+function parseEnvelope(text: string): QueryBody {
   const shape = 'a JSON body must be {"query": "…", "params": {…}}';
   let envelope: { query?: unknown } | null;
   try {

@@ -23,7 +23,12 @@ export interface Server {
 }
 
 export async function serve({ data, host, port, config, log }: ServeOptions): Promise<Server> {
-  const database = await Database.open(data, { ...config.settings, onWarning: log });
+  const database = await Database.open(data, {
+    ...config.settings,
+    receivers: config.receivers,
+    metadata: config.metadata,
+    onWarning: log,
+  });
   const app = createApp(database, { detectsRetries: config.settings?.detectRetries ?? true, log });
   try {
     await app.listen({ host, port }).catch((error: unknown) => {

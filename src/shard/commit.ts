@@ -1,6 +1,7 @@
 import type { RecordError } from '../model/batch.js';
 import type { Rows } from '../model/rows.js';
 import type { TableSchema } from '../model/schema.js';
+import type { TaskChange } from '../model/task.js';
 
 /** How far a named stream of records has been stored. */
 export interface SourcePosition {
@@ -43,6 +44,7 @@ export interface Change {
   readonly dropped?: readonly TableSchema[];
   readonly sources?: readonly SourcePosition[];
   readonly connector?: { readonly name: string; readonly isPaused: boolean };
+  readonly tasks?: readonly TaskChange[];
   readonly fingerprint?: Fingerprint;
   /** Log lines that were given sequence numbers. */
   readonly lines?: number;

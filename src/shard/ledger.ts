@@ -1,3 +1,4 @@
+import { keyOf } from '../model/checks.js';
 import {
   DEFAULT_WAIT_US,
   followedFields,
@@ -6,6 +7,7 @@ import {
   type TableKind,
   type TableSchema,
 } from '../model/schema.js';
+import type { StoredTask, TaskChange } from '../model/task.js';
 import { HOUR } from '../model/time.js';
 import type { Change, Fingerprint, SourcePosition } from './commit.js';
 
@@ -21,10 +23,8 @@ export interface LedgerJson {
   readonly sources: readonly SourcePosition[];
   readonly fingerprints: readonly Fingerprint[];
   readonly pausedConnectors: readonly string[];
+  readonly tasks: readonly StoredTask[];
 }
-
-/** No name holds a control character. */
-const keyOf = (namespace: string, name: string): string => `${namespace}\n${name}`;
 
 const names = ({ namespace, tables }: Fingerprint, table: TableSchema): boolean =>
   namespace === table.namespace && (tables?.includes(table.name) ?? true);
@@ -41,6 +41,8 @@ export class Ledger {
   sourceCount = 0;
   /** Not for a draft. */
   readonly pausedConnectors = new Set<string>();
+  /** Not for a draft either. In the order they were made. */
+  readonly tasks = new Map<string, StoredTask>();
   #nextTableId = 1;
   readonly #base: Ledger | null;
   /** In a draft, null hides a table of the base. */
@@ -66,6 +68,7 @@ export class Ledger {
     const ledger = new Ledger();
     ledger.apply({ schemas: json.tables, sources: json.sources });
     for (const name of json.pausedConnectors) ledger.pausedConnectors.add(name);
+    for (const { record, progress } of json.tasks) ledger.#changeTask({ ...record, record, progress });
     for (const fingerprint of json.fingerprints) ledger.apply({ fingerprint });
     ledger.version = json.version;
     ledger.#nextTableId = json.nextTableId;
@@ -82,6 +85,7 @@ export class Ledger {
       sources: this.sources(),
       fingerprints: [...this.#fingerprints.values()],
       pausedConnectors: [...this.pausedConnectors],
+      tasks: [...this.tasks.values()],
     };
   }
 
@@ -154,7 +158,7 @@ export class Ledger {
     return inherited && this.#dropped.some((table) => names(inherited, table)) ? undefined : inherited;
   }
 
-  apply({ schemas = [], dropped = [], sources = [], connector, fingerprint, lines = 0 }: Change): void {
+  apply({ schemas = [], dropped = [], sources = [], tasks = [], connector, fingerprint, lines = 0 }: Change): void {
     this.nextSequence += lines;
     this.version++;
     for (const table of schemas) this.#putTable(table);
@@ -163,8 +167,15 @@ export class Ledger {
       if (!this.source(source.namespace, source.name)) this.sourceCount++;
       this.#sources.set(keyOf(source.namespace, source.name), source);
     }
+    for (const task of tasks) this.#changeTask(task);
     if (connector) this.pausedConnectors[connector.isPaused ? 'add' : 'delete'](connector.name);
     if (fingerprint) this.#remember(fingerprint);
+  }
+
+  #changeTask({ namespace, name, record: fresh, progress }: TaskChange): void {
+    const record = fresh ?? this.tasks.get(keyOf(namespace, name))?.record;
+    if (record && progress) this.tasks.set(keyOf(namespace, name), { record, progress });
+    else this.tasks.delete(keyOf(namespace, name));
   }
 
   #putTable(table: TableSchema): void {

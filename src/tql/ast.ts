@@ -36,11 +36,38 @@ export interface Ordering {
   readonly isDescending: boolean;
 }
 
+export type Key = Name & { readonly alias?: Name };
+
+export interface PatternElement {
+  readonly symbol: Name;
+  readonly repeats: '*' | '+' | '?' | null;
+}
+
+export type Match = Node<
+  'match',
+  {
+    pattern: readonly PatternElement[];
+    within: Expression;
+    symbols: readonly { readonly name: Name; readonly condition: Expression }[];
+  }
+>;
+
+/** Both a clause and a stage. */
+export type JoinMeta = Node<
+  'joinmeta',
+  { isLeft: boolean; source: Name; query: Expression | null; keys: readonly Name[]; refresh: Expression | null }
+>;
+
 export type Clause =
+  | Match
+  | JoinMeta
+  | Node<'period', { length: Expression }>
+  | Node<'interval', { length: Expression }>
+  | Node<'confidence', { percent: Expression; tags: readonly Name[]; within: Expression | null }>
   | Node<'where', { condition: Expression }>
   | Node<'having', { condition: Expression }>
-  | Node<'group', { keys: readonly (Name | Star)[] }>
-  | Node<'window', { width: Expression }>
+  | Node<'group', { keys: readonly (Key | Star)[] }>
+  | Node<'window', { width: Expression; slide: Expression | null }>
   | Node<'fill', { method: FillMethod }>
   | Node<'when', { from: Expression; to: Expression; last: null } | { from: null; to: null; last: Expression }>
   | Node<'timezone', { zone: Expression }>
@@ -56,7 +83,30 @@ export interface Item {
   readonly alias: Name | null;
 }
 
+/** The text of an inner query, and what goes in its placeholders. */
+export interface Template {
+  readonly text: Expression;
+  readonly values: readonly Expression[];
+}
+
 type AnyStage =
+  | JoinMeta
+  | Node<'select', { items: readonly Item[]; clauses: readonly Clause[] }>
+  | Node<'sort', { orderings: readonly Ordering[] }>
+  | Node<'limit', { count: Expression; offset: Expression | null }>
+  | Node<'top', { count: Expression; score: Expression }>
+  | Node<'statistics'>
+  | Node<'correlation'>
+  | Node<'rate'>
+  | Node<'derivative'>
+  | Node<'metric_filter', { condition: Expression }>
+  | Node<'moving_average', { reach: Expression }>
+  | Node<'resample', { step: Expression; holds: boolean }>
+  | Node<'reference', { name: Expression; keys: readonly Name[] }>
+  | Node<'template', Template>
+  | Node<'join', Template & { side: 'full' | 'left' | 'inner'; keys: readonly Name[] }>
+  | Node<'send_to_channel', { channel: Expression }>
+  | Node<'alarm', { message: Expression; to: Expression | null; via: Expression }>
   | Node<'filter', { condition: Expression }>
   | Node<'fields', { items: readonly Item[] }>
   | Node<'parse', { format: 'json' | 'logfmt' | Expression; source: Name | null }>;
@@ -67,6 +117,10 @@ export type Select = Node<
   'select',
   { items: readonly Item[]; table: Name; clauses: readonly Clause[]; stages: readonly Stage[] }
 >;
+
+export type Cascade = Node<'cascade', { channel: Expression; stages: readonly Stage[] }>;
+
+export type Query = Select | Cascade;
 
 export interface ColumnDefinition {
   readonly name: Name;
@@ -98,7 +152,20 @@ export type Definition =
 export type Show =
   | Node<
       'show',
-      { subject: 'tables' | 'views' | 'namespaces' | 'sources' | 'storage' | 'version' | 'cardinality' | 'connectors' }
+      {
+        subject:
+          | 'tables'
+          | 'views'
+          | 'namespaces'
+          | 'sources'
+          | 'storage'
+          | 'version'
+          | 'cardinality'
+          | 'connectors'
+          | 'tasks'
+          | 'references'
+          | 'channels';
+      }
     >
   | Node<'showColumns', { table: Name }>
   | Node<'showTagValues', { table: Name; tag: Name }>;
@@ -112,71 +179,23 @@ export type ChangesQuery = Node<
   { table: Name; since: Expression; clauses: readonly Clause[]; stages: readonly Stage[] }
 >;
 
+export type CreateTask = Node<'createTask', { isOptional: boolean; name: Name; query: Query }>;
+
+export type Discard = Node<
+  'discard',
+  { what: 'task' | 'reference' | 'channel'; isOptional: boolean; name: Expression }
+>;
+
 export type Statement =
-  | Select
+  | Query
+  | CreateTask
+  | Discard
+  | Node<'task', { name: Expression }>
   | CreateView
   | ChangesQuery
   | ConnectorCommand
   | Definition
   | Show
-  | Node<'explain', { analyzes: boolean; select: Select }>
+  | Node<'explain', { analyzes: boolean; query: Query }>
   | Node<'flush'>
   | Node<'compact'>;
-
-export function childrenOf(expression: Expression): readonly Expression[] {
-  switch (expression.kind) {
-    case 'call':
-      return expression.args;
-    case 'in':
-      return [expression.operand, ...expression.members];
-    case 'binary':
-      return [expression.left, expression.right];
-    case 'logic':
-      return expression.operands;
-    case 'not':
-    case 'minus':
-    case 'isNull':
-      return [expression.operand];
-    default:
-      return [];
-  }
-}
-
-/** A copy of the expression with each of its children replaced. */
-export function mapChildren(expression: Expression, map: (child: Expression) => Expression): Expression {
-  switch (expression.kind) {
-    case 'call':
-      return { ...expression, args: expression.args.map(map) };
-    case 'in':
-      return { ...expression, operand: map(expression.operand), members: expression.members.map(map) };
-    case 'binary':
-      return { ...expression, left: map(expression.left), right: map(expression.right) };
-    case 'logic':
-      return { ...expression, operands: expression.operands.map(map) };
-    case 'not':
-    case 'minus':
-    case 'isNull':
-      return { ...expression, operand: map(expression.operand) };
-    default:
-      return expression;
-  }
-}
-
-/** The conditions that must all hold. */
-export const conjunctsOf = (node: Expression | null | undefined): Expression[] =>
-  node?.kind === 'logic' && node.operator === 'and' ? node.operands.flatMap(conjunctsOf) : node ? [node] : [];
-
-/** The reverse of `conjunctsOf`. */
-export const allOf = (operands: readonly Expression[]): Expression | null =>
-  operands.length > 1 ? { kind: 'logic', at: operands[0].at, operator: 'and', operands } : (operands[0] ?? null);
-
-/** The expression and everything in it. */
-export function nodesOf(expression: Expression, nodes: Expression[] = []): Expression[] {
-  nodes.push(expression);
-  for (const child of childrenOf(expression)) nodesOf(child, nodes);
-  return nodes;
-}
-
-export const namesIn = (expression: Expression): string[] => [
-  ...new Set(nodesOf(expression).flatMap((node) => (node.kind === 'name' ? node.name : []))),
-];

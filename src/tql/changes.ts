@@ -4,13 +4,16 @@ import { cellWidthOf, visitChanges } from '../tslsm/changes.js';
 import type { ChangesQuery, Clause } from './ast.js';
 import type { QueryContext } from './context.js';
 import { badQuery } from './expression/compiled.js';
-import { relation, type Relation } from './result.js';
-import { clausesOf, spellingOf, wholeNumber } from './select/clauses.js';
+import { withFlow } from './query.js';
+import type { Relation } from './result.js';
+import { checkClauses, clausesOf, wholeNumber } from './select/clauses.js';
 import { sortPaced } from './select/ordering.js';
 import { checkRowCount } from './select/output.js';
-import { constantDuration, planRange, planWindows, planZone } from './select/timing.js';
+import { constantDuration, planRange, planZone, snapToSlots } from './select/timing.js';
+import { planFraming, statedFraming } from './select/window-plan.js';
 import { withSnapshot } from './snapshots.js';
-import { runStages } from './stages/pipeline.js';
+import type { PipedColumn } from './stages/piped.js';
+import { hasEffect, runStages } from './stages/pipeline.js';
 import { approximateUs } from './time/windows.js';
 
 const TAKEN_CLAUSES: readonly Clause['kind'][] = ['window', 'when', 'timezone'];
@@ -18,15 +21,22 @@ const TAKEN_CLAUSES: readonly Clause['kind'][] = ['window', 'when', 'timezone'];
 const MIN_GATHERED = 65_536;
 const RANGE_BYTES = 120;
 
+const COLUMNS: readonly PipedColumn[] = [
+  { name: 'time', type: 'time', role: 'time' },
+  { name: 'end', type: 'time' },
+  { name: 'version', type: 'number' },
+];
+
 interface ChangedRange extends TimeRange {
   readonly version: number;
 }
 
 export function runChanges(query: ChangesQuery, context: QueryContext): Promise<Relation> {
-  const other = query.clauses.find(({ kind }) => !TAKEN_CLAUSES.includes(kind));
-  if (other)
-    throw badQuery(other, `"changes" takes "window by", "when" and "timezone", and not "${spellingOf(other)}"`);
+  checkClauses(query.clauses, TAKEN_CLAUSES, '"changes" takes "window by", "when" and "timezone", and not');
   const clauses = clausesOf(query);
+  if (clauses.window?.slide) throw badQuery(clauses.window.slide, 'the windows of "changes" cannot slide');
+  const acting = query.stages.find(hasEffect);
+  if (acting) throw badQuery(acting, `"changes" cannot be followed by "${acting.kind}"`);
   const environment = { context, zone: planZone(clauses, context) };
   const since = wholeNumber(query.since, environment, 'the version', 0);
   const { version } = context.shard.ledger;
@@ -38,13 +48,14 @@ export function runChanges(query: ChangesQuery, context: QueryContext): Promise<
 
   // A view changes where its table does, so its own snapshot is not needed.
   return withSnapshot(context.shard.ledger.rootOf(table), context, async ({ family }) => {
-    const range = planRange(clauses, ALL_TIME, environment, table.resolutionUs);
+    const range = snapToSlots(planRange(clauses, ALL_TIME, environment), table.resolutionUs, context);
     if (clauses.window && approximateUs(constantDuration(clauses.window.width, environment)) < narrowestUs)
       throw badQuery(
         clauses.window,
         `changes are kept for each ${formatDuration(narrowestUs)}, so a window cannot be narrower`,
       );
-    const windows = planWindows(clauses, range, { ...family, table: { ...table, resolutionUs: cellUs } }, environment);
+    const snapshot = { ...family, table: { ...table, resolutionUs: cellUs } };
+    const windows = planFraming(clauses, statedFraming(clauses, environment), { range, snapshot }, environment)?.starts;
     let ranges: ChangedRange[] = [];
     let joinAt = MIN_GATHERED;
 
@@ -65,7 +76,7 @@ export function runChanges(query: ChangesQuery, context: QueryContext): Promise<
 
     async function join(): Promise<void> {
       const sorted = await sortPaced(ranges, (a, b) => a.from - b.from, context.pace);
-      ranges = joined(sorted, windows === null);
+      ranges = joined(sorted, !windows);
       checkRowCount(ranges.length, 'add "window by" or ask since a later version');
       context.hold(Math.max(0, 2 * ranges.length - joinAt) * RANGE_BYTES);
       joinAt = Math.max(joinAt, 2 * ranges.length);
@@ -75,7 +86,8 @@ export function runChanges(query: ChangesQuery, context: QueryContext): Promise<
     await visitChanges(family, family.table, { since, range, pace, visit });
     await join();
     const rows = ranges.map((changed) => [changed.from, changed.to, changed.version]);
-    return runStages(query.stages, relation({ time: 'time', end: 'time', version: 'number' }, rows), environment);
+    const piped = { columns: COLUMNS, rows, isKeyed: true, framing: null, span: { ...range, at: context.readClock() } };
+    return withFlow({ ...query, kind: 'select', items: [] }, context, (flow) => runStages(query.stages, piped, flow));
   });
 }
 

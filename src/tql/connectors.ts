@@ -1,7 +1,7 @@
 /** show connectors, pause connector and resume connector. */
 import type { ConnectorCommand } from './ast.js';
 import type { QueryContext } from './context.js';
-import { constantText } from './expression/compile.js';
+import { labelOf } from './expression/compile.js';
 import { relation, type Relation } from './result.js';
 import { unknownName } from './suggest.js';
 import { UTC } from './time/zone.js';
@@ -34,9 +34,9 @@ export function showConnectors(context: QueryContext): Relation {
 }
 
 export function commandConnector({ action, connector: given }: ConnectorCommand, context: QueryContext): Promise<void> {
-  const name = given.kind === 'name' ? given.name : constantText(given, { context, zone: UTC }, "the connector's name");
+  const name = labelOf(given, { context, zone: UTC }, 'connector');
   const connectors = new Map(context.connectors());
-  const connector = connectors.get(name);
-  if (!connector) throw unknownName('not_found', 'connector', { at: given.at, name }, [...connectors.keys()]);
+  const connector = connectors.get(name.name);
+  if (!connector) throw unknownName('not_found', 'connector', name, [...connectors.keys()]);
   return connector[action]();
 }

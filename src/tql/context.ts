@@ -1,14 +1,16 @@
 import { pacer, type Clock, type Pace } from '../io/clock.js';
 import type { Connector } from '../model/connector.js';
-import { grouped, VarveError } from '../model/errors.js';
+import { grouped, quoted, VarveError } from '../model/errors.js';
 import type { TableSchema } from '../model/schema.js';
 import type { Shard } from '../shard/shard.js';
 import { newScanStats } from '../tslsm/scan-request.js';
 import type { Name } from './ast.js';
 import type { ResultCache } from './cache/result-cache.js';
 import type { Evaluation } from './expression/compiled.js';
+import type { Reference } from './functions/ref.js';
 import type { QueryResult } from './result.js';
 import type { Scanners } from './select/scan-helpers.js';
+import type { Services } from './services.js';
 import { unknownName } from './suggest.js';
 
 const WATCH_MS = 50;
@@ -25,6 +27,7 @@ export interface MemoryBudget {
 export interface QueryRequest {
   readonly shard: Shard;
   readonly connectors: ReadonlyMap<string, Connector>;
+  readonly services: Services;
   readonly clock: Clock;
   readonly memory: MemoryBudget;
   readonly cache: ResultCache | null;
@@ -40,6 +43,7 @@ export interface QueryRequest {
 /** One running query: what it may use, and what it has. */
 export class QueryContext implements Evaluation {
   readonly shard: Shard;
+  readonly services: Services;
   readonly namespace: string;
   readonly parameters: Parameters;
   /** Null if the query is not to use it. */
@@ -48,6 +52,9 @@ export class QueryContext implements Evaluation {
   /** Also throws if the query must stop. */
   readonly pace: Pace;
   hasReadClock = false;
+  /** The query is only being checked: no row is read, and nothing is done. */
+  isDry = false;
+  innerQueries = 0;
   readonly textTests = new Map<string, (text: string) => boolean>();
   patternSize = 0;
   readonly warnings = new Set<string>();
@@ -65,6 +72,7 @@ export class QueryContext implements Evaluation {
   constructor(request: QueryRequest) {
     ({ shard: this.shard, namespace: this.namespace, parameters: this.parameters } = request);
     this.#request = request;
+    this.services = request.services;
     this.cache = request.cache;
     this.scanners = request.scanners;
     this.#nowUs = request.clock.nowUs();
@@ -84,6 +92,15 @@ export class QueryContext implements Evaluation {
   readClock(): number {
     this.hasReadClock = true;
     return this.#nowUs;
+  }
+
+  reference(name: Name): Reference | null {
+    const { references } = this.services;
+    const reference = references.get(this.namespace, name.name);
+    if (reference) return reference;
+    if (!this.isDry) throw unknownName('not_found', 'reference', name, references.names(this.namespace));
+    this.warnings.add(`there is no reference ${quoted(name.name)} yet`);
+    return null;
   }
 
   /** Waits for the task, but for at most this long and within the query's time. The task goes on regardless. */
@@ -145,7 +162,11 @@ export class QueryContext implements Evaluation {
   table(name: Name, ledger = this.shard.ledger): TableSchema {
     const table = ledger.table(this.namespace, name.name);
     if (table) return table;
-    throw unknownName(
+    throw this.unknownTable(name);
+  }
+
+  unknownTable(name: Name): VarveError {
+    return unknownName(
       'unknown_table',
       'table',
       name,

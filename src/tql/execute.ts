@@ -1,83 +1,108 @@
 import { inSteps } from '../io/clock.js';
-import { formatTime } from '../model/time.js';
-import type { Statement } from './ast.js';
+import type { ConnectorCommand, CreateTask, CreateView, Definition, Discard, Statement } from './ast.js';
 import { runChanges } from './changes.js';
 import { commandConnector } from './connectors.js';
 import { QueryContext, type QueryRequest } from './context.js';
 import { runDefinition } from './define.js';
+import { badQuery } from './expression/compiled.js';
+import { printableTime } from './expression/text.js';
 import { parse } from './parse.js';
-import { relation, type QueryResult, type Relation, type Value } from './result.js';
-import { explainSelect, runSelect } from './select/select.js';
+import { carryOut, explainQuery, runQuery } from './query.js';
+import { type QueryResult, type Relation, relation, type Value } from './result.js';
 import { runShow } from './show.js';
+import { createTask, discard } from './tasks.js';
 import { createView } from './views/create.js';
 
 /** Rows formatted between two pauses. */
 const STEP = 512;
-/** What ISO 8601 can spell, in microseconds. Arithmetic may go beyond it. */
-const MAX_PRINTABLE_TIME = 8.64e18;
 
-export async function execute(text: string, request: QueryRequest): Promise<QueryResult> {
+/** Runs `use` as one query: within the time, and with the memory given back at its end. */
+export async function withContext<T>(request: QueryRequest, use: (context: QueryContext) => Promise<T>): Promise<T> {
   const context = new QueryContext(request);
   try {
     context.checkRunning();
-    const result = await run(await parse(text, context.pace), context);
-    await present(result, context);
-    const { elapsedMs, stats, warnings, batchesRead, batchesTotal, cachedWindows, view } = context;
-    const { files, nodesRead, blocksRead } = stats;
-    const answer = {
-      ...result,
-      warnings: [...warnings],
-      stats: {
-        elapsedMs,
-        filesRead: files.size,
-        nodesRead,
-        blocksRead,
-        batchesRead,
-        batchesTotal,
-        cachedWindows,
-        view,
-      },
-    };
-    await request.deliver?.(answer);
-    return answer;
+    return await use(context);
   } finally {
     context.releaseMemory();
   }
 }
 
-async function run(statement: Statement, context: QueryContext): Promise<Relation> {
+export const execute = (text: string, request: QueryRequest): Promise<QueryResult> =>
+  withContext(request, async (context) => {
+    const answer = await present(await run(await parse(text, context.pace), text, context), context);
+    await request.deliver?.(answer);
+    return answer;
+  });
+
+async function run(statement: Statement, text: string, context: QueryContext): Promise<Relation> {
   switch (statement.kind) {
     case 'select':
-      return runSelect(statement, context);
+    case 'cascade': {
+      const outcome = await runQuery(statement, context);
+      if (outcome.effects.length > 0)
+        await carryOut(outcome, {
+          task: null,
+          identity: JSON.stringify([text, context.parameters]),
+          isCorrection: false,
+        });
+      return outcome.piped;
+    }
     case 'explain':
-      return explainSelect(statement.select, statement.analyzes, context);
+      return explainQuery(statement.query, statement.analyzes, context);
     case 'show':
     case 'showColumns':
     case 'showTagValues':
       return runShow(statement, context);
     case 'changes':
       return runChanges(statement, context);
-    case 'createView':
-      await createView(statement, context);
-      return relation({}, []);
-    case 'connector':
-      await commandConnector(statement, context);
-      return relation({}, []);
-    case 'flush':
-    case 'compact':
-      await context.shard[statement.kind]();
-      return relation({}, []);
+    case 'task':
+      throw badQuery(statement, '"task" names a query to stream; to see the tasks, use "show tasks"');
     default:
-      await runDefinition(statement, context);
+      await command(statement, text, context);
       return relation({}, []);
   }
 }
 
-/** Formats times, in place. */
-async function present({ columns, rows }: Relation, { pace }: QueryContext): Promise<void> {
-  const timePlaces = columns.flatMap(({ type }, place) => (type === 'time' ? place : []));
-  for (const place of timePlaces)
-    await inSteps(rows.length, STEP, pace, (from, to) => formatTimes(rows, place, from, to));
+function command(
+  statement:
+    | Definition
+    | CreateView
+    | CreateTask
+    | Discard
+    | ConnectorCommand
+    | Extract<Statement, { kind: 'flush' | 'compact' }>,
+  text: string,
+  context: QueryContext,
+): Promise<void> {
+  switch (statement.kind) {
+    case 'createView':
+      return createView(statement, context);
+    case 'createTask':
+      return createTask(statement, text, context);
+    case 'discard':
+      return discard(statement, context);
+    case 'connector':
+      return commandConnector(statement, context);
+    case 'flush':
+    case 'compact':
+      return context.shard[statement.kind]();
+    default:
+      return runDefinition(statement, context);
+  }
+}
+
+/** The answer as the caller gets it. Times are formatted in place. */
+export async function present({ columns, rows }: Relation, context: QueryContext): Promise<QueryResult> {
+  for (const place of columns.flatMap(({ type }, place) => (type === 'time' ? place : [])))
+    await inSteps(rows.length, STEP, context.pace, (from, to) => formatTimes(rows, place, from, to));
+  const { elapsedMs, stats, warnings, batchesRead, batchesTotal, cachedWindows, view } = context;
+  const { files, nodesRead, blocksRead } = stats;
+  return {
+    columns: columns.map(({ name, type }) => ({ name, type })),
+    rows,
+    warnings: [...warnings],
+    stats: { elapsedMs, filesRead: files.size, nodesRead, blocksRead, batchesRead, batchesTotal, cachedWindows, view },
+  };
 }
 
 function formatTimes(rows: readonly Value[][], place: number, from: number, to: number): void {
@@ -85,8 +110,7 @@ function formatTimes(rows: readonly Value[][], place: number, from: number, to: 
   let text: string | null = null;
   for (let index = from; index < to; index++) {
     const time = rows[index][place];
-    if (time !== lastTime)
-      text = typeof time === 'number' && Math.abs(time) <= MAX_PRINTABLE_TIME ? formatTime(time) : null;
+    if (time !== lastTime) text = printableTime(time);
     lastTime = time;
     rows[index][place] = text;
   }

@@ -17,8 +17,9 @@ function hasNegativeZero(row: readonly Value[]): boolean {
 
 const valueAsJson = (value: Value): string => (isNegativeZero(value) ? '-0' : JSON.stringify(value));
 
-export function* renderJson({ columns, rows, warnings, stats }: QueryResult): Generator<string> {
-  yield `{"columns":${JSON.stringify(columns)},"rows":[`;
+/** One line. The members of `before` come first. */
+export function* renderJson({ columns, rows, warnings, stats }: QueryResult, before: object = {}): Generator<string> {
+  yield `${JSON.stringify({ ...before, columns }).slice(0, -1)},"rows":[`;
   yield* pieces(rows, (some, isFirst) => {
     const text = some.some(hasNegativeZero)
       ? some.map((row) => `[${row.map(valueAsJson).join()}]`).join()

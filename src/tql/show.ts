@@ -15,6 +15,7 @@ import { checkRowCount } from './select/output.js';
 import { tagValue } from './select/row-scope.js';
 import { checkWhole, withSnapshot } from './snapshots.js';
 import { unknownName } from './suggest.js';
+import { showKept, showTasks } from './tasks.js';
 
 export async function runShow(statement: Show, context: QueryContext): Promise<Relation> {
   if (statement.kind === 'showColumns') return columns(context.table(statement.table));
@@ -25,6 +26,11 @@ export async function runShow(statement: Show, context: QueryContext): Promise<R
   return { ...shown, rows: await sortPaced(shown.rows, compareBy(ascending([0])), context.pace) };
 }
 
+async function awaitAllSeries(tableId: () => number, context: QueryContext): Promise<void> {
+  for (let restoring; (restoring = context.shard.residency.want(tableId(), -Infinity));)
+    await context.awaitWithinTime(restoring);
+}
+
 /** Each table is read as it is when its turn comes, and passed over if it has been dropped by then. */
 async function rowsOfTables(
   context: QueryContext,
@@ -33,8 +39,7 @@ async function rowsOfTables(
 ): Promise<Value[][]> {
   const rows: Value[][] = [];
   for (const { id } of context.tables()) {
-    for (let restoring; needsAllSeries && (restoring = context.shard.residency.want(id, -Infinity));)
-      await context.awaitWithinTime(restoring);
+    if (needsAllSeries) await awaitAllSeries(() => id, context);
     const table = context.shard.ledger.tableById(id);
     if (table) rows.push(...(await withSnapshot(table, context, ({ snapshot }) => rowsOf(snapshot))));
     await context.pace();
@@ -53,8 +58,7 @@ const columns = ({ tags, fields, view }: TableSchema): Relation =>
   ]);
 
 async function tagValues(tableName: Name, tag: Name, context: QueryContext): Promise<Relation> {
-  for (let restoring; (restoring = context.shard.residency.want(context.table(tableName).id, -Infinity));)
-    await context.awaitWithinTime(restoring);
+  await awaitAllSeries(() => context.table(tableName).id, context);
   const table = context.table(tableName);
   if (!table.tags.includes(tag.name)) throw unknownName('unknown_column', 'tag', tag, table.tags);
   const place = table.tags.indexOf(tag.name);
@@ -136,6 +140,9 @@ const SUBJECTS: Readonly<
   storage,
   cardinality,
   connectors: showConnectors,
+  tasks: showTasks,
+  references: showKept('reference'),
+  channels: showKept('channel'),
   version: ({ shard }) => relation({ version: 'number' }, [[shard.ledger.version]]),
   namespaces: ({ shard }) =>
     relation(

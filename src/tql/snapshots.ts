@@ -21,11 +21,57 @@ export async function withSnapshot<T>(
 ): Promise<T> {
   const family = context.shard.snapshot(table);
   try {
-    const view = family.views.find((held) => held.table === table);
-    return await use({ family, ...(view ? await context.awaitWithinTime(view.read()) : { snapshot: family }) });
+    return await use(await partOf(family, table, context));
   } finally {
     family.release();
   }
+}
+
+async function partOf(family: FamilySnapshot, table: TableSchema, context: QueryContext): Promise<TableSnapshot> {
+  const view = family.views.find((held) => held.table === table);
+  return { family, ...(view ? await context.awaitWithinTime(view.read()) : { snapshot: family }) };
+}
+
+/** The tables of a query and of its inner queries, all as of one commit. */
+export class HeldTables {
+  readonly version: number;
+  readonly #held = new Map<string, { readonly table: TableSchema; readonly family: FamilySnapshot }>();
+  readonly #context: QueryContext;
+
+  constructor(names: Iterable<string>, context: QueryContext) {
+    this.#context = context;
+    this.version = context.shard.ledger.version;
+    for (const name of new Set(names)) {
+      const table = context.shard.ledger.table(context.namespace, name);
+      if (table) this.#held.set(name, { table, family: context.shard.snapshot(table) });
+    }
+  }
+
+  /** Those that exist. */
+  families(): FamilySnapshot[] {
+    return Array.from(this.#held.values(), ({ family }) => family);
+  }
+
+  async read(name: Name): Promise<TableSnapshot> {
+    const held = this.#held.get(name.name);
+    if (!held) throw this.#context.unknownTable(name);
+    const part = await partOf(held.family, held.table, this.#context);
+    checkWhole(name, part.status);
+    return part;
+  }
+
+  release(): void {
+    for (const family of this.families()) family.release();
+  }
+}
+
+/** A range is known only from a plan. If that needs series which had left memory, the query starts again with them. */
+export class SeriesWereMissing extends Error {}
+
+export async function needSeries({ table, series }: Snapshot, from: number, context: QueryContext): Promise<void> {
+  const restoring = context.shard.residency.want(table.id, from);
+  if (restoring) await context.awaitWithinTime(restoring);
+  if (from < series.completeFrom) throw new SeriesWereMissing();
 }
 
 export const describeProgress = ({ progress }: ViewStatus): string => `${Math.floor(100 * progress)}%`;

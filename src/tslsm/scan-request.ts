@@ -70,6 +70,9 @@ export interface ScanRequest {
   visitLeaves(block: Block): RunVisitor;
 }
 
+/** What decides which blocks a scan reads. */
+export type Sieve = Pick<ScanRequest, 'selection' | 'ranges' | 'finder' | 'bounds'>;
+
 export interface HeldSection {
   readonly section: Section;
   readonly file: TableFile;

@@ -3,11 +3,19 @@
  * particular order, and the states it feeds make the order irrelevant.
  */
 import { sumOf } from '../codec/arrays.js';
+import { rowCount } from '../model/rows.js';
 import { touches } from '../model/time-ranges.js';
 import { MemoryBlock } from './block.js';
 import type { Page } from './memtable.js';
-import { stillWanted, visitingOrder, type ScanRequest, type ScanSource, type ScanStats } from './scan-request.js';
-import { scanSection } from './section-scan.js';
+import {
+  stillWanted,
+  visitingOrder,
+  type ScanRequest,
+  type ScanSource,
+  type ScanStats,
+  type Sieve,
+} from './scan-request.js';
+import { candidateRowsOfSection, scanSection } from './section-scan.js';
 import { reusedBuffers } from './stored-block.js';
 import { visitBlock } from './visit-block.js';
 
@@ -26,6 +34,22 @@ export async function scan(source: ScanSource, request: ScanRequest, stats: Scan
     ...sections.map((held) => ({ bounds: held.section, read: () => scanSection(held, shared) })),
   ].sort((a, b) => visitingOrder(a.bounds, b.bounds, request));
   for (const { bounds, read } of parts) if (touches(bounds, stillWanted(request.ranges, request))) await read();
+}
+
+/** A bound on the rows that pass, from the indexes of files and by counting in memory. */
+export async function candidateRows(
+  source: ScanSource,
+  request: Sieve,
+  countWithin: (page: Page) => Promise<number>,
+): Promise<number> {
+  let count = 0;
+  for (const held of source.sections)
+    if (touches(held.section, request.ranges)) count += await candidateRowsOfSection(held, request);
+  for (const page of source.pages.filter((one) => touches(one, request.ranges))) {
+    const found = await request.finder?.inPage(page);
+    count += found ? sumOf(found, (number) => rowCount(page.blocks()[number].rows)) : await countWithin(page);
+  }
+  return count;
 }
 
 async function scanPage(page: Page, request: ScanRequest, stats: ScanStats): Promise<void> {

@@ -16,6 +16,7 @@ import {
   type ScanRequest,
   type ScanSource,
   type ScanStats,
+  type Sieve,
   type TreeUse,
 } from './scan-request.js';
 import type { Buffers } from './stored-block.js';
@@ -36,10 +37,28 @@ export async function scanSection(held: HeldSection, scan: Scan): Promise<void> 
   const { section, file } = held;
   scan.stats.files.add(file.id);
   const directory = await file.directory(section.index);
-  const found = await scan.request.finder?.inSection((offset, length) =>
-    file.readIndex(directory.tokenIndex, offset, length),
+  const found = await findByTokens(held, directory, scan.request);
+  if (found?.size !== 0) await new SectionScan(held, directory, scan, found).run();
+}
+
+/** How many rows a scan of the section's leaves would have to look at. It reads only indexes. */
+export async function candidateRowsOfSection(held: HeldSection, request: Sieve): Promise<number> {
+  const directory = await held.file.directory(held.section.index);
+  const [found, index] = [await findByTokens(held, directory, request), directory.leaves()];
+  const blocks = index.findBlocks(request.selection, request.ranges).filter((number) => found?.has(number) ?? true);
+  return sumOf(blocks, (number) =>
+    request.bounds.every((bounds) => mayHold(index, number, bounds)) ? index.rows[number] : 0,
   );
-  if (found?.length !== 0) await new SectionScan(held, directory, scan, found && new Set(found)).run();
+}
+
+async function findByTokens(
+  { file }: HeldSection,
+  directory: Directory,
+  { finder }: Sieve,
+): Promise<Set<number> | undefined> {
+  return (
+    finder && new Set(await finder.inSection((offset, length) => file.readIndex(directory.tokenIndex, offset, length)))
+  );
 }
 
 class SectionScan {

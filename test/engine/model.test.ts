@@ -15,6 +15,7 @@ import {
   START_MS,
   VIEWS,
 } from '../support/model.js';
+import { randomCourseQuery } from '../support/model-courses.js';
 import { Random } from '../support/random.js';
 import { replayable, seeds } from '../support/seed.js';
 import { SimDisk } from '../support/sim-folder.js';
@@ -98,18 +99,20 @@ async function simulate(seed) {
   const asked = { raw: [], folded: [] };
   function pickQuery(table) {
     if (asked[table].length > 0 && random.chance(0.4)) return random.pick(asked[table].slice(-4));
-    const query = randomQuery(random, table, random.pick(VIEWS.filter((view) => view.table === table)).where);
+    const query = random.chance(0.25)
+      ? randomCourseQuery(random, table)
+      : randomQuery(random, table, random.pick(VIEWS.filter((view) => view.table === table)).where);
     asked[table].push(query);
     return query;
   }
 
-  async function check(table, { tql, answer } = pickQuery(table)) {
+  async function check(table, { tql, stages = '', answer } = pickQuery(table)) {
     const expected = answer(eventsOf(table));
-    const { rows, stats } = await db.query(tql);
-    expectAnswer(rows, expected, tql);
+    const { rows, stats } = await db.query(`${tql} ${stages}`);
+    expectAnswer(rows, expected, `${tql} ${stages}`);
     reached.cachedWindows += stats.cachedWindows;
     viewsUsed.add(stats.view);
-    const plain = await db.query(`${tql} with no views`, {}, { cache: false });
+    const plain = await db.query(`${tql} with no views ${stages}`, {}, { cache: false });
     expectAnswer(plain.rows, expected, `${tql} with no views`);
     reached.nodes += plain.stats.nodesRead;
   }

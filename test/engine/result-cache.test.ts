@@ -35,9 +35,9 @@ test('a range that follows the clock also computes the windows that it cuts, and
   const tql = 'select sum(v) from m window by 1m when last 1h';
   clock.nowMs -= 3_630_000;
   await ask(tql);
-  const { sizeBytes } = database.resultCache;
+  const { sizeBytes } = database.queries.resultCache;
   clock.nowMs += 1000;
-  expect([await ask(tql), database.resultCache.sizeBytes]).toEqual([59, sizeBytes]);
+  expect([await ask(tql), database.queries.resultCache.sizeBytes]).toEqual([59, sizeBytes]);
   clock.nowMs += 60_000;
   expect(await ask(tql)).toBe(58);
 });
@@ -92,7 +92,7 @@ test.each([
   'with a share of %s for revisited windows, %i of an incident survive a stream of recent queries',
   async (share, kept) => {
     const db = await loaded();
-    const cache = (db.database.resultCache = new ResultCache(400_000, share));
+    const cache = (db.database.queries.resultCache = new ResultCache(400_000, share));
     for (const tql of [dashboard(1000), dashboard(100, 30), dashboard(100, 30)]) await db.ask(tql);
     for (let minute = 1000; minute < 2900; minute += 20) await db.ask(dashboard(minute));
     expect(await db.ask(dashboard(100, 30))).toBe(kept);

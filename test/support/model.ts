@@ -38,7 +38,7 @@ export function asLine(table, { time, host, region, v, n, ok, user }) {
 export const asRow = ({ time, host, region, ...fields }) => ({ time, tags: { host, region }, fields });
 
 const valuesOf = (events, name) => events.map((event) => event[name]).filter((value) => value !== undefined);
-const sum = (values) => values.reduce((total, value) => total + Number(value), 0);
+export const sum = (values) => values.reduce((total, value) => total + Number(value), 0);
 const orNull = (values, compute) => (values.length > 0 ? compute(values) : null);
 const byValue = (a, b) => (a < b ? -1 : a > b ? 1 : 0);
 const inTimeOrder = (events, name) =>
@@ -46,7 +46,8 @@ const inTimeOrder = (events, name) =>
     events.filter((event) => event[name] !== undefined).sort((a, b) => a.time - b.time || byValue(a[name], b[name])),
     name,
   );
-const roughly = (value, share = 1e-9) => (value === null ? null : { value, margin: Math.abs(value) * share + 1e-9 });
+export const roughly = (value, share = 1e-9) =>
+  value === null ? null : { value, margin: Math.abs(value) * share + 1e-9 };
 
 function percentile(values, percent) {
   const exact = values.toSorted((a, b) => a - b)[Math.max(1, Math.ceil((percent * values.length) / 100)) - 1];
@@ -58,7 +59,7 @@ function stddev(values) {
   return values.length < 2 ? null : Math.sqrt(sum(values.map((value) => (value - mean) ** 2)) / (values.length - 1));
 }
 
-const AGGREGATES = {
+export const AGGREGATES = {
   'count(*)': (events) => events.length,
   'count(v)': (events) => valuesOf(events, 'v').length,
   'count(user)': (events) => valuesOf(events, 'user').length,
@@ -101,7 +102,7 @@ const FIELD_CONDITIONS = {
   'v is null': ({ v }) => v === undefined,
 };
 
-const floorTo = (time, width, shift = 0) => Math.floor((time + shift) / width) * width - shift;
+export const floorTo = (time, width, shift = 0) => Math.floor((time + shift) / width) * width - shift;
 const CLOCKS_GO_BACK_MS = Date.UTC(2022, 10, 6, 7);
 
 /** Right from March 2022 to March 2023. */
@@ -121,10 +122,10 @@ const WINDOWS = {
   "1d timezone 'America/Chicago'": chicagoMidnight,
 };
 
-const iso = (time) => new Date(time).toISOString();
+export const iso = (time) => new Date(time).toISOString();
 
 /** Nulls last. */
-function compareRows(a, b) {
+export function compareRows(a, b) {
   const place = a.findIndex((value, index) => value !== b[index]);
   return place < 0 ? 0 : a[place] === null ? 1 : b[place] === null ? -1 : byValue(a[place], b[place]);
 }

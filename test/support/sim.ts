@@ -20,10 +20,24 @@ export class SimClock {
     return () => void this.#ticks.delete(tick);
   }
 
+  sleep(ms, signal) {
+    const endMs = this.nowMs + ms;
+    return new Promise<void>((resolve) => {
+      const end = () => {
+        stop();
+        signal.removeEventListener('abort', end);
+        resolve();
+      };
+      const stop = this.every(ms, () => this.nowMs >= endMs && end());
+      signal.addEventListener('abort', end);
+      if (signal.aborted) end();
+    });
+  }
+
   advance(ms) {
     this.nowMs += ms;
     this.#elapsedMs += ms;
-    for (const tick of this.#ticks) tick();
+    for (const tick of [...this.#ticks]) tick();
   }
 }
 
@@ -48,6 +62,7 @@ function simScanners(folder, { limitBytes, onRun = () => {} }) {
 /** A database on a simulated disk, with the public methods and a few for tests. */
 export async function openSim(disk = new SimDisk(new Random(1)), options = {}) {
   const clock = new SimClock();
+  clock.nowMs = options.nowMs ?? NOW_MS;
   const warnings = [];
   const folder = disk.mount();
   const database = await Database.open(folder, {
@@ -70,7 +85,23 @@ export async function openSim(disk = new SimDisk(new Random(1)), options = {}) {
     const result = await db.query(tql);
     return result.rows.map((row) => Object.fromEntries(result.columns.map(({ name }, place) => [name, row[place]])));
   };
-  return { ...db, hasIdleSeries, rows, records, database, disk, clock, warnings };
+  /** Lets time pass a step at a time, and all that falls due be done. */
+  async function pass(ms, stepMs = 1000) {
+    await settle();
+    for (let left = ms; left > 0; left -= stepMs) {
+      clock.advance(Math.min(left, stepMs));
+      await settle();
+    }
+  }
+  /** Gathers a stream's updates in the background. */
+  function watch(tql, params?) {
+    const watched = { updates: [], error: null, ended: null };
+    watched.ended = (async () => {
+      for await (const update of db.stream(tql, params)) watched.updates.push(update);
+    })().catch((error) => (watched.error = error));
+    return watched;
+  }
+  return { ...db, pass, watch, hasIdleSeries, rows, records, database, disk, clock, warnings };
 }
 
 /** Lets all background work on a simulated disk finish, since none of it waits for more than microtasks. */

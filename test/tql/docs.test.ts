@@ -3,7 +3,7 @@ import { expect, test } from 'vitest';
 import { requestEvents, requestLines } from '../../bench/workloads/metrics.js';
 import { RESERVED } from '../../grammar/lexer.js';
 import { LIMITS } from '../../src/model/limits.js';
-import { FUNCTIONS } from '../../src/tql/expression/functions.js';
+import { FUNCTIONS } from '../../src/tql/functions/registry.js';
 import { AGGREGATES } from '../../src/tql/select/aggregates.js';
 import { openSim } from '../support/sim.js';
 

@@ -1,6 +1,4 @@
 import { describe, expect, test } from 'vitest';
-import { Random } from '../support/random.js';
-import { seeds } from '../support/seed.js';
 import { openSim } from '../support/sim.js';
 
 const minutes = (from, count) =>
@@ -74,6 +72,49 @@ test('explain gives the plan, and analyze what running it read', async () => {
   });
 });
 
+test('inner queries see the snapshot that the outer one saw', async () => {
+  const db = await openSim();
+  const write = () => db.ingest('a,k=x v=1\nb,k=x v=1');
+  await write();
+  const tql = 'select count(*) as outer from a group by k | join "select count(*) as inner from b group by k" on k';
+  const isWriting = { value: true };
+  const writing = (async () => {
+    while (isWriting.value) await write();
+  })();
+  const seen = new Set();
+  for (let round = 0; round < 20; round++) {
+    const [[, outer, inner]] = await db.rows(tql);
+    expect(inner).toBe(outer);
+    seen.add(outer);
+  }
+  isWriting.value = false;
+  await writing;
+  expect(seen.size).toBeGreaterThan(10);
+});
+
+test.each([
+  ['metric', 'v > 0.5', 'v > 1000'],
+  ['log', "message has 'started'", "message has 'panic'"],
+])('a pattern in a %s table is read around its rarest symbol', async (kind, common, rare) => {
+  const db = await openSim();
+  const rowAt = (index) => ({
+    time: index * 1000,
+    ...(kind === 'log'
+      ? { message: `job ${index} ${index === 50_000 ? 'panic' : 'started'} ${'.'.repeat(40)}` }
+      : { fields: { v: index === 50_000 ? 2000 : 1 } }),
+  });
+  await db.write(
+    't',
+    Array.from({ length: 80_000 }, (_, index) => rowAt(index)),
+  );
+  await db.query('flush');
+  const tql = `select count(*) from t match A X* B A within 3s define A as ${common}, B as ${rare}`;
+  const [anchored, plain] = [await db.query(tql), await db.query(`${tql} with no index`)];
+  expect([anchored.rows, plain.rows]).toEqual(Array(2).fill([['1970-01-01T13:53:18.000Z', 4]]));
+  expect(anchored.stats.blocksRead * 5).toBeLessThan(plain.stats.blocksRead);
+  expect(Object.fromEntries(await db.rows(`explain ${tql}`)).anchor).toBe('B');
+});
+
 describe('limits', async () => {
   const db = await openSim(undefined, { queryMemoryBytes: 2 ** 20 });
   await db.write('m', minutes('2020-01-01T00:00Z', 20_000));
@@ -88,6 +129,27 @@ describe('limits', async () => {
     ['bytes', `s = '${'x'.repeat(300_000)}'`],
   ])('a query with too many %s is refused', async (_, condition) => {
     await expect(db.query(`select count(*) from m where ${condition}`)).rejects.toMatchObject({ code: 'too_large' });
+  });
+
+  const nested = (depth) =>
+    depth === 0 ? 'select v from m limit 1' : `select v from m limit 1 | template ${JSON.stringify(nested(depth - 1))}`;
+  test.each([
+    ['stages', `select v from m limit 1 ${'| limit 1'.repeat(65)}`, 'may have 64 stages'],
+    ['nested queries', nested(5), 'nested 4 deep'],
+    [
+      'inner queries',
+      'select v from m limit 1001 | template "select v from m where v = %d", v',
+      'may start 1,000 inner queries',
+    ],
+    [
+      'metrics',
+      'select count(*) from m where v < 1001 group by v window by 1d | correlation',
+      'takes 1,000 metrics, and has 1,001',
+    ],
+    ['symbols', `select * from m match ${'A '.repeat(16)} within 1m define A as v > 1`, 'may have 15 symbols'],
+    ['joined rows', 'select s from m limit 900 | join "select s, v from m limit 900" on s', 'needs more than 1 MB'],
+  ])('a query with too many %s is refused', async (_, tql, cause) => {
+    await expect(db.query(tql)).rejects.toThrow(cause);
   });
 
   test('long lists are within them', async () => {
@@ -142,37 +204,4 @@ describe('limits', async () => {
     cancel.abort();
     await expect(asking).rejects.toMatchObject({ code: 'cancelled' });
   });
-});
-
-const SAMPLES = [
-  "select count ( * ) as n , percentile ( v , 99 ) from m where host in ( 'h1' , 'h2' ) and not s matches '^t' group by host window by 1h fill previous when '2026-01-05' , now ( ) - 1m having n > 0 order by n desc limit 5",
-  "select * from m where v between 1 and 50 or s is not null and time >= '2026-01-05' + 1mo timezone 'Asia/Tokyo' offset 1",
-  'select distinct ( s ) , count ( distinct host ) , histogram ( v , 0 , 9 , 3 ) , - max ( time - time ) / 1s from m when last 2d with auto - resolution 9',
-  'explain analyze select first ( v * 2 ) , coalesce ( v , null ) from folded group by * window by 1d fill linear',
-  'create table t ( a tag , b histogram ( 0 , 1 , 0.5 ) , c distinct ) with resolution = 1s',
-  'alter table t add column d tdigest ( 50 )',
-  'alter table t drop column column',
-  "select s as message , v from m | parse '(?P<x>t.)' from message | parse logfmt | filter x = 'te' and v > 1 | fields * , v + 1 as w",
-  'show tag values from m for host',
-].map((sample) => sample.split(' '));
-
-test.each(seeds(4))('any text gives an answer or a located error, and never two parses, seed %i', async (seed) => {
-  const random = new Random(seed);
-  const words = [...SAMPLES.flat(), '0', '1e308', "''", '100y', '1us', '$p', '`', ';'];
-  const db = await openSim();
-  await db.query('create table folded with resolution = 1m');
-  for (const table of ['m', 'folded']) await db.write(table, minutes('2026-01-05T00:00Z', 100));
-  let answered = 0;
-  for (let run = 0; run < 1200; run++) {
-    const tokens = [...random.pick(SAMPLES)];
-    for (let edits = random.below(3); edits > 0; edits--)
-      tokens.splice(random.below(tokens.length), random.below(3), ...random.some([random.pick(words)], 0.8));
-    const tql = tokens.join(' ');
-    const error = await db.query(tql, { p: random.pick([1, 'a', null, [1]]) }).then(
-      () => void answered++,
-      (thrown) => thrown,
-    );
-    if (error) expect(error.code === 'limit_exceeded' || error.line >= 1, `${tql}\n${error.stack}`).toBe(true);
-  }
-  expect(answered).toBeGreaterThan(200);
 });

@@ -8,13 +8,16 @@ import { LIMITS } from '../../model/limits.js';
 import { appendRange, firstEndingAfter, type TimeRanges } from '../../model/time-ranges.js';
 import { intersect, type TimeBounds, type TimeRange } from '../../model/time.js';
 import { lastChangeOf, visitChanges } from '../../tslsm/changes.js';
-import { conjunctsOf, nodesOf } from '../ast.js';
+import {} from '../ast.js';
 import type { QueryContext } from '../context.js';
 import { printBound } from '../expression/bind.js';
+import { isVolatile } from '../functions/registry.js';
 import type { GroupTable } from '../select/group-table.js';
 import { valuesBytes } from '../select/output.js';
-import type { Grouping, Plan } from '../select/plan.js';
+import type { Plan } from '../select/plan.js';
+import type { Grouping } from '../select/shape.js';
 import { occupiedBounds } from '../select/timing.js';
+import { conjunctsOf, nodesOf } from '../walk.js';
 import type { CachedWindow, ResultCache } from './result-cache.js';
 
 const WINDOW_BYTES = 300;
@@ -43,8 +46,7 @@ export class CachedWindows {
   /** Null if the query is not one to cache. */
   static of(plan: Plan, cache: ResultCache, context: QueryContext): CachedWindows | null {
     const bounds = occupiedBounds(plan.range, plan.snapshot);
-    if (!plan.isCacheable || !bounds || (plan.grouping?.windows?.countIn(bounds) ?? 1) > LIMITS.cachedWindows)
-      return null;
+    if (!plan.isCacheable || !bounds || (plan.framing?.starts.countIn(bounds) ?? 1) > LIMITS.cachedWindows) return null;
     const shape = shapeOf(plan);
     return shape === null ? null : new CachedWindows(plan, shape, bounds, cache, context);
   }
@@ -55,7 +57,7 @@ export class CachedWindows {
     this.#context = context;
     this.#bounds = bounds;
     this.#version = lastChangeOf(plan.family);
-    const { windows } = plan.grouping as Grouping;
+    const windows = plan.framing?.starts;
     for (let start = windows?.startOf(bounds.minTime) ?? -Infinity, end = start; start <= bounds.maxTime; start = end) {
       end = windows?.endOf(start) ?? Infinity;
       const { from, to } = intersect({ from: start, to: end }, plan.range);
@@ -129,15 +131,15 @@ export class CachedWindows {
   }
 }
 
-/** A digest of all that decides a window's answers, but for its time. Null if the clock is part of that. */
+/** A digest of all that decides a window's answers, but for its time. Null if the clock or a reference is part of that. */
 function shapeOf({ snapshot, view, where, rows, keys, grouping }: Plan): string | null {
-  const { measures, windows } = grouping as Grouping;
+  const { measures, framing } = grouping as Grouping;
   const { context, zone } = rows.environment;
   const calls = measures.list.map(({ call }) => call.args[0]);
   const expressions = [...where.tagConditions, ...conjunctsOf(where.rowCondition), ...calls];
-  if (expressions.some((node) => nodesOf(node).some((one) => one.kind === 'call' && one.name === 'now'))) return null;
+  if (expressions.some((node) => nodesOf(node).some(isVolatile))) return null;
   const shape = [
-    [snapshot.table.id, view?.table.id, windows?.width, zone.name],
+    [snapshot.table.id, view?.table.id, framing?.starts.width, zone.name],
     expressions.map((node) => printBound(node, context.parameters)),
     // A name may be dropped and given to a new column.
     [...rows.fields],

@@ -1,6 +1,7 @@
-import { mapChildren, type Expression } from '../ast.js';
+import type { Expression } from '../ast.js';
 import type { Parameter, Parameters } from '../context.js';
 import { print } from '../print.js';
+import { mapChildren } from '../walk.js';
 
 /** The expression with its parameters as literals, so that its printed form says all that it means. One that is missing or unfit stays. */
 export function bindParameters(node: Expression, parameters: Parameters): Expression {

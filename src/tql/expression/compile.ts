@@ -1,10 +1,14 @@
+import { nameProblem } from '../../model/checks.js';
 import { quoted } from '../../model/errors.js';
 import { MILLISECOND } from '../../model/time.js';
-import { childrenOf, type Call, type Expression, type In } from '../ast.js';
+import type { Call, Expression, In, Name } from '../ast.js';
+import { COURSES } from '../courses/kinds.js';
+import { FUNCTIONS } from '../functions/registry.js';
 import type { Value } from '../result.js';
-import { AGGREGATES } from '../select/aggregates.js';
+import { aggregates, AGGREGATES } from '../select/aggregates.js';
 import { unknownName } from '../suggest.js';
 import { addMonths } from '../time/windows.js';
+import { childrenOf, nameAt } from '../walk.js';
 import {
   asTime,
   badQuery,
@@ -15,7 +19,6 @@ import {
   type Scope,
   type Type,
 } from './compiled.js';
-import { FUNCTIONS } from './functions.js';
 import { comparable, compileBinary } from './operators.js';
 
 /** Checks types and builds a closure. Null is unknown, as in SQL. What has only constant parts is worked out now. */
@@ -37,7 +40,7 @@ export function compile(node: Expression, scope: Scope): Compiled {
       return compileIn(node, scope);
     default:
   }
-  if (node.kind === 'call' && AGGREGATES.has(node.name)) return scope.aggregate(node);
+  if (node.kind === 'call' && aggregates(node.name)) return scope.aggregate(node);
   const shift = monthShift(node);
   const operands = (shift ? [shift.time] : childrenOf(node)).map((child) => compile(child, scope));
   const compiled = shift ? shifted(shift, operands[0], scope.environment) : apply(node, operands, scope.environment);
@@ -73,7 +76,7 @@ function logic(operands: readonly Compiled['evaluate'][], decisive: boolean): Co
 function compileCall(call: Call, args: readonly Compiled[], environment: Environment): Compiled {
   const make = FUNCTIONS.get(call.name);
   if (make) return make(call, args, environment);
-  throw unknownName('bad_query', 'function', call, [...AGGREGATES.keys(), ...FUNCTIONS.keys()]);
+  throw unknownName('bad_query', 'function', call, [...AGGREGATES.keys(), ...COURSES.keys(), ...FUNCTIONS.keys()]);
 }
 
 interface MonthShift {
@@ -151,6 +154,14 @@ export function constantText(node: Expression, environment: Environment, what: s
   const value = expectType(node, compileConstant(node, environment), 'string').evaluate(0);
   if (typeof value === 'string') return value;
   throw badQuery(node, `${what} must be a string`);
+}
+
+/** A bare name, a string or a parameter, where any of those names something. */
+export function labelOf(node: Expression, environment: Environment, what: string): Name {
+  const name = node.kind === 'name' ? node.name : constantText(node, environment, `the ${what}'s name`);
+  const problem = nameProblem(what, name);
+  if (problem) throw badQuery(node, problem);
+  return nameAt(node.at, name);
 }
 
 function parameter(node: Expression & { name: string }, { context: { parameters } }: Environment): unknown {

@@ -3,6 +3,7 @@ import { errorAt, quoted, type VarveError } from '../../model/errors.js';
 import { parseDateTime, parseEpoch } from '../../model/time.js';
 import type { Call, Expression, Name } from '../ast.js';
 import type { Parameters } from '../context.js';
+import type { Reference } from '../functions/ref.js';
 import { print } from '../print.js';
 import type { ColumnType, Value } from '../result.js';
 import type { Zone } from '../time/zone.js';
@@ -29,6 +30,8 @@ export interface Evaluation {
   readonly warnings: Set<string>;
   readonly pace: Pace;
   readClock(): number;
+  /** Throws if there is none, unless the query is only being checked. */
+  reference(name: Name): Reference | null;
   /** Accounts for memory taken or, if negative, given back. */
   hold(bytes: number): void;
 }
@@ -69,8 +72,7 @@ export function asTime(source: Expression, compiled: Compiled, zone: Zone): Comp
   if (typeof value === 'number' && /^\(\d{4} - \d+\) - \d+$|^(19|20|21)\d\d[01]\d[0-3]\d$/.test(print(source))) {
     throw badQuery(source, "a date needs quotes and dashes, as in '2026-01-05'");
   }
-  const time =
-    typeof value === 'string' ? parseDateTime(value, (local) => clampedLocal(local, zone)) : parseEpoch(String(value));
+  const time = timeOf(value, zone);
   if (Number.isNaN(time)) {
     throw badQuery(
       source,
@@ -79,6 +81,10 @@ export function asTime(source: Expression, compiled: Compiled, zone: Zone): Comp
   }
   return constant('time', time);
 }
+
+/** NaN if it is no time. */
+export const timeOf = (value: string | number, zone: Zone): number =>
+  typeof value === 'string' ? parseDateTime(value, (local) => clampedLocal(local, zone)) : parseEpoch(String(value));
 
 /** Zones are not asked about years where nothing can be stored. */
 const clampedLocal = (local: number, zone: Zone): number => (Math.abs(local) < 2 ** 53 ? zone.fromLocal(local) : local);

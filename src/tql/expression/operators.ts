@@ -15,6 +15,7 @@ import {
   type Type,
 } from './compiled.js';
 import { MATCHERS, patternSize } from './matchers.js';
+import { asText, concatenation } from './text.js';
 
 type Comparable = number | string | boolean;
 
@@ -58,6 +59,7 @@ export function compileBinary(node: Binary, left: Compiled, right: Compiled, { z
     return combine('boolean', a, b, COMPARISONS[operator]);
   }
   if (operator in MATCHERS) return compileMatch(node, left, right, context);
+  if (operator === '+' && joinsText(node, left, right)) return concatenation(node, [asText(left), asText(right)]);
 
   const a = right.type === 'duration' && left.type === 'string' ? asTime(node.left, left, zone) : left;
   const asNumber = (type: Type): Type => (type === 'null' ? 'number' : type);
@@ -67,6 +69,16 @@ export function compileBinary(node: Binary, left: Compiled, right: Compiled, { z
     throw badQuery(node, `cannot compute ${describe(node.left, left)} ${operator} ${describe(node.right, right)}`);
   const apply = ARITHMETIC[operator as Arithmetic];
   return combine<number>(type, a, right, (x, y) => finite(type === 'number' ? apply(x, y) : Math.round(apply(x, y))));
+}
+
+/** A string in quotes makes text of what is added to it. A column does not: `rack + 1` is far likelier a slip. */
+function joinsText(node: Binary, left: Compiled, right: Compiled): boolean {
+  const isWritten = (side: Expression, { type }: Compiled): boolean =>
+    type === 'string' && (side.kind === 'literal' || side.kind === 'binary');
+  if (node.left.kind === 'literal' && right.type === 'duration') return false;
+  return (
+    (left.type === 'string' && right.type === 'string') || isWritten(node.left, left) || isWritten(node.right, right)
+  );
 }
 
 /** Two operands brought to one type. */

@@ -5,6 +5,7 @@ import { barCount } from '../../sketch/fixed-histogram.js';
 import type { StateSpec } from '../../sketch/kinds.js';
 import type { Question } from '../../sketch/state.js';
 import type { Call, Expression } from '../ast.js';
+import { COURSES } from '../courses/kinds.js';
 import { badQuery, type Type } from '../expression/compiled.js';
 
 /** An aggregate's first argument, and a way to read the constants after it. */
@@ -103,4 +104,6 @@ export const AGGREGATES: ReadonlyMap<string, Aggregate> = new Map(
   }),
 );
 
-export const isAggregate = (node: Expression): node is Call => node.kind === 'call' && AGGREGATES.has(node.name);
+export const aggregates = (name: string): boolean => AGGREGATES.has(name) || COURSES.has(name);
+
+export const isAggregate = (node: Expression): node is Call => node.kind === 'call' && aggregates(node.name);

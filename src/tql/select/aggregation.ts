@@ -29,7 +29,10 @@ export function aggregate(
   const { snapshot, rows, keys, measures, where } = reading;
   const keysAreTags = keys.every(({ name }) => rows.isTag(name));
   const leaders = keysAreTags
-    ? new SeriesLeaders(keys.map(({ name }) => snapshot.series.tag(snapshot.table.tags.indexOf(name))))
+    ? SeriesLeaders.by(
+        keys.flatMap(({ name }) => rows.tagsBehind(name)),
+        snapshot,
+      )
     : null;
   const plan = { table, measures, filter: where, scope: rows, keysAreTags, groupOf: grouper(reading, table, leaders) };
   const fields = [
@@ -51,7 +54,11 @@ export function aggregate(
 }
 
 /** `leaders` is given if the keys are tags. */
-function grouper({ rows, keys }: Reading, table: GroupTable, leaders: SeriesLeaders | null): BlockPlan['groupOf'] {
+export function grouper(
+  { rows, keys }: Pick<Reading, 'rows' | 'keys'>,
+  table: GroupTable,
+  leaders: SeriesLeaders | null,
+): BlockPlan['groupOf'] {
   const compiled = keys.map((key) => rows.name(key));
   const byLeader = new Map<number, number>();
   function evaluate(series: number, row: number): number {

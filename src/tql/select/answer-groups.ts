@@ -1,22 +1,21 @@
-import { inSteps } from '../../io/clock.js';
 import { rangesOf, splitAtSteps } from '../../model/time-ranges.js';
 import { CachedWindows } from '../cache/cached-windows.js';
 import type { QueryContext } from '../context.js';
+import { answerCourses } from '../courses/answer.js';
 import { aggregate } from './aggregation.js';
+import { finishGroups } from './finish-groups.js';
 import { GroupTable } from './group-table.js';
-import type { Grouping, Plan } from './plan.js';
-
-/** Cells finished between two pauses. */
-const FINISH_STEP = 64;
+import type { Plan } from './plan.js';
+import type { Grouping } from './shape.js';
 
 /** The answers for every group and window: from the result cache, else from a view, else from the table. */
 export async function answerGroups(
   plan: Plan,
-  { measures, windows }: Grouping,
+  { measures, framing }: Grouping,
   context: QueryContext,
 ): Promise<GroupTable> {
   const specs = measures.list.map(({ spec }) => spec);
-  const table = new GroupTable(specs, windows, context);
+  const table = new GroupTable(specs, framing?.slices ?? null, context);
   const cached = context.cache && CachedWindows.of(plan, context.cache, context);
   let ranges = cached ? await cached.restore(table) : rangesOf(plan.range);
 
@@ -30,11 +29,8 @@ export async function answerGroups(
     else context.view = plan.snapshot.table.view ? plan.snapshot.table.name : null;
   }
   await aggregate({ ...plan, measures: measures.list }, ranges, table, context);
-  if (plan.keys.length === 0) table.group([]);
-  if (plan.keys.length === 0 && !windows) table.cell(0, 0);
-  await inSteps(table.cells.size, FINISH_STEP, context.pace, (from, to) => {
-    for (let cell = from; cell < to; cell++) table.answers[cell] ??= measures.answer(table.columns, cell);
-  });
-  await cached?.keep(table);
-  return table;
+  const finished = await finishGroups(table, plan, context);
+  await cached?.keep(finished);
+  if (measures.courses.length > 0) await answerCourses(plan, measures, finished, context);
+  return finished;
 }

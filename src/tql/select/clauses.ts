@@ -1,12 +1,14 @@
 import type { Clause, Expression, Select } from '../ast.js';
 import { constantNumber } from '../expression/compile.js';
 import { badQuery, type Environment } from '../expression/compiled.js';
+import { nodesOf } from '../walk.js';
 
 /** A select's clauses by their kind. */
 export type Clauses = { readonly [Kind in Clause['kind']]?: Extract<Clause, { kind: Kind }> };
 
 const SPELLINGS: Partial<Record<Clause['kind'], string>> = {
   auto: 'with auto-resolution',
+  confidence: 'with confidence',
   noIndex: 'with no index',
   noViews: 'with no views',
 };
@@ -20,6 +22,20 @@ export function clausesOf(select: Pick<Select, 'clauses'>): Clauses {
     clauses[clause.kind] = clause;
   }
   return clauses as Clauses;
+}
+
+/** For the statements and stages that take only some. */
+export function checkClauses(clauses: readonly Clause[], taken: readonly Clause['kind'][], refusal: string): void {
+  const other = clauses.find(({ kind }) => !taken.includes(kind));
+  if (other) throw badQuery(other, `${refusal} "${spellingOf(other)}"`);
+}
+
+/** Every node of the expressions that are worked out for rows or groups. */
+export function nodesOfSelect(select: Pick<Select, 'items' | 'clauses'>): Expression[] {
+  const { where, having, order, match } = clausesOf(select);
+  const conditions = [where, having, ...(match?.symbols ?? [])].flatMap((one) => one?.condition ?? []);
+  const others = [...select.items, ...(order?.orderings ?? [])].map(({ expression }) => expression);
+  return [...conditions, ...others].flatMap((expression) => nodesOf(expression));
 }
 
 export function wholeNumber(

@@ -6,7 +6,7 @@ import type { Answer, RowPieces, Samples, StateColumn } from '../../sketch/state
 import type { Feed } from '../../tslsm/feed.js';
 import type { QueryContext } from '../context.js';
 import type { Value } from '../result.js';
-import type { Windows } from '../time/windows.js';
+import type { Grid } from '../time/windows.js';
 import { valuesBytes } from './output.js';
 import { WindowList } from './window-list.js';
 
@@ -48,7 +48,7 @@ export class GroupTable {
   /** The rows that are being added, cut where their windows end. */
   readonly #pieces: RowPieces = { count: 0, from: 0, ends: new Int32Array(16), states: new Int32Array(16) };
 
-  constructor(specs: readonly StateSpec[], grid: Windows | null, budget: Budget) {
+  constructor(specs: readonly StateSpec[], grid: Grid | null, budget: Budget) {
     this.windows = new WindowList(grid, budget);
     this.columns = specs.map(createColumn);
     this.#cellBytes = CELL_BYTES + sumOf(specs, (spec) => createState(spec).sizeBytes);

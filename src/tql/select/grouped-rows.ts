@@ -4,20 +4,20 @@ import { inSteps } from '../../io/clock.js';
 import { gatherIndexes } from '../../model/rows-take.js';
 import type { QueryContext } from '../context.js';
 import type { Value } from '../result.js';
-import type { Windows } from '../time/windows.js';
-import { answerGroups } from './answer-groups.js';
+import type { Extent } from '../time/framing.js';
+import type { Grid } from '../time/windows.js';
 import { fillColumn } from './fill.js';
 import type { GroupTable } from './group-table.js';
 import { ascending, compareBy, sortPaced } from './ordering.js';
 import { checkRowCount, valuesBytes, withSortKeys } from './output.js';
-import type { Grouping, Plan } from './plan.js';
+import type { Grouping, Shape } from './shape.js';
 
 /** Rows finished between two pauses. */
 const STEP = 64;
 
 /** The rows of an aggregating select, in their final order. */
-export async function groupedRows(plan: Plan, grouping: Grouping, context: QueryContext): Promise<Value[][]> {
-  const table = await answerGroups(plan, grouping, context);
+export async function groupedRows(plan: Shape & Extent, table: GroupTable, context: QueryContext): Promise<Value[][]> {
+  const grouping = plan.grouping as Grouping;
   const compareKeys = compareBy(ascending([...plan.keys.keys()]));
   const { groups } = table;
   const inOrder = await sortPaced(
@@ -26,21 +26,21 @@ export async function groupedRows(plan: Plan, grouping: Grouping, context: Query
     context.pace,
   );
   const output = new GroupOutput(plan, grouping, table, context);
-  await (grouping.windows && grouping.fill !== 'none' ? output.addEveryWindow(inOrder) : output.addCells(inOrder));
+  await (grouping.framing && grouping.fill !== 'none' ? output.addEveryWindow(inOrder) : output.addCells(inOrder));
   return plan.order.keys.length > 0 ? sortPaced(output.rows, compareBy(plan.order.keys), context.pace) : output.rows;
 }
 
 /** Makes the rows in order of time, and then of the groups as they are given. */
 class GroupOutput {
   readonly rows: Value[][] = [];
-  readonly #plan: Plan;
+  readonly #plan: Shape & Extent;
   readonly #grouping: Grouping;
   readonly #table: GroupTable;
   readonly #context: QueryContext;
   /** For each value of a row: whether it is null where the group has no rows. */
   readonly #needsRows: readonly boolean[];
 
-  constructor(plan: Plan, grouping: Grouping, table: GroupTable, context: QueryContext) {
+  constructor(plan: Shape & Extent, grouping: Grouping, table: GroupTable, context: QueryContext) {
     this.#plan = plan;
     this.#grouping = grouping;
     this.#table = table;
@@ -112,8 +112,8 @@ class GroupOutput {
   /** All windows of the range, whose open ends are closed at the first and last window that has rows. */
   async #everyWindow(): Promise<number[]> {
     const { windows, groups } = this.#table;
-    const { range } = this.#plan;
-    const grid = windows.grid as Windows;
+    const range = this.#plan.starts;
+    const grid = windows.grid as Grid;
     const occupied = extremes(windows.starts, 0, windows.count);
     const minTime = Number.isFinite(range.from) ? range.from : occupied.min;
     const maxTime = Number.isFinite(range.to) ? range.to - 1 : occupied.max;

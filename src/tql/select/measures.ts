@@ -1,16 +1,20 @@
 import { isDeepStrictEqual } from 'node:util';
 import { ROWS_FIELD, statesOf, type ComputedColumn, type FieldKind, type TableSchema } from '../../model/schema.js';
 import { formatDuration } from '../../model/time.js';
-import type { StateSpec } from '../../sketch/kinds.js';
-import type { Answer, Question, StateColumn } from '../../sketch/state.js';
-import { namesIn, type Call, type Expression } from '../ast.js';
+import { createState, type StateSpec } from '../../sketch/kinds.js';
+import type { Answer, Question, State, StateColumn } from '../../sketch/state.js';
+import type { Call, Expression } from '../ast.js';
+import { COURSES } from '../courses/kinds.js';
+import { planCourse, type CourseMeasure } from '../courses/plan.js';
 import { printBound } from '../expression/bind.js';
 import { compile, constantNumber } from '../expression/compile.js';
 import { badQuery, constant, expectType, type Compiled, type Type } from '../expression/compiled.js';
 import { print } from '../print.js';
 import type { Value } from '../result.js';
+import { callAt, nameAt, namesIn } from '../walk.js';
 import { AGGREGATES, type Aggregate } from './aggregates.js';
-import { columnNames, type RowScope } from './row-scope.js';
+import { columnNames, type ColumnScope } from './row-scope.js';
+
 /** One state that every group keeps for every window. Aggregates that need the same one share it. */
 export interface Measure {
   readonly label: string;
@@ -33,15 +37,14 @@ export const hasState = (states: readonly StateSpec[], spec: StateSpec): boolean
 export class Measures {
   readonly list: Measure[] = [];
   readonly questions: { readonly measure: number; readonly question: Question }[] = [];
-  /** One for each question. */
+  readonly courses: CourseMeasure[] = [];
+  /** One for each question, and then one for each course. */
   answers: readonly Answer[] = [];
   readonly #places = new Map<string, number>();
-  readonly #scope: RowScope;
-  readonly #table: TableSchema;
+  readonly #scope: ColumnScope;
 
-  constructor(scope: RowScope, table: TableSchema) {
+  constructor(scope: ColumnScope) {
     this.#scope = scope;
-    this.#table = table;
   }
 
   /** `columns` has one for each measure. */
@@ -49,9 +52,36 @@ export class Measures {
     return this.questions.map(({ measure, question }) => columns[measure].at(cell).finish(question));
   }
 
+  /** `states` has one for each measure. */
+  answerFrom(states: readonly State[]): Answer[] {
+    return this.questions.map(({ measure, question }) => states[measure].finish(question));
+  }
+
+  newStates(): State[] {
+    return this.list.map(({ spec }) => createState(spec));
+  }
+
   compile(call: Call): Compiled {
+    if (!COURSES.has(call.name)) return this.#compileState(this.#withoutStateName(call));
+    const place = this.courses.push(planCourse(call, this.#scope)) - 1;
+    return {
+      type: 'number',
+      evaluate: () => this.#valueOf(this.answers[this.questions.length + place], 'number', call),
+    };
+  }
+
+  /** Timon names a field's states, as in `sum(sum.bytes)`. A column that has such a name comes first. */
+  #withoutStateName(call: Call): Call {
+    const [argument] = call.args;
+    if (call.args.length !== 1 || argument.kind !== 'name' || this.#scope.field(argument.name)) return call;
+    const [, state, field] = /^(sum|count|min|max)\.(.+)/.exec(argument.name) ?? [];
+    const merges = call.name === (state === 'count' ? 'sum' : state) && !this.#scope.isTag(argument.name);
+    return merges && this.#scope.field(field) ? callAt(call.at, state, nameAt(argument.at, field)) : call;
+  }
+
+  #compileState(call: Call): Compiled {
     const [argument, ...constants] = call.args as [Expression | undefined, ...Expression[]];
-    const { environment } = this.#scope;
+    const { environment, table } = this.#scope;
     const aggregate = AGGREGATES.get(call.name) as Aggregate;
     if (call.name === 'count' && argument?.kind === 'call' && argument.name === 'distinct' && constants.length === 0) {
       return this.compile(argument);
@@ -66,7 +96,8 @@ export class Measures {
     const countsRows =
       call.name === 'count' && (argument.kind === 'star' || (argument.kind === 'literal' && argument.value !== null));
     const computed = this.#computedFor(argument);
-    const isKnown = computed.length === 0 || namesIn(argument).every((name) => columnNames(this.#table).includes(name));
+    const isKnown =
+      !table || computed.length === 0 || namesIn(argument).every((name) => columnNames(table).includes(name));
     const operand = countsRows
       ? constant('number', 1)
       : expectType(
@@ -108,7 +139,7 @@ export class Measures {
 
   /** The columns in which a view keeps states of an expression, whose own columns it need not have. */
   #computedFor(argument: Expression): ComputedColumn[] {
-    const computed = this.#table.view?.computed ?? [];
+    const computed = this.#scope.table?.view?.computed ?? [];
     if (computed.length === 0) return [];
     const formula = printBound(argument, this.#scope.environment.context.parameters);
     return computed.filter((column) => column.formula === formula);
@@ -122,15 +153,15 @@ export class Measures {
 
   /** A folded table has only its states, and the tags of its series. */
   #checkAnswerable(call: Call, argument: Expression, { kind }: StateSpec): void {
-    const { resolutionUs, view } = this.#table;
-    if (resolutionUs === 0 || (kind === 'distinct' && namesIn(argument).every((name) => this.#scope.isTag(name))))
+    const { table } = this.#scope;
+    if (!table?.resolutionUs || (kind === 'distinct' && namesIn(argument).every((name) => this.#scope.isTag(name))))
       return;
-    const hint = view
+    const hint = table.view
       ? '; a view keeps more only for the aggregates that it lists'
       : kind === 'distinct'
         ? '; declare the field as "distinct"'
         : '';
-    throw badQuery(call, `${print(call)} needs raw events, and ${keepsOnlyStates(this.#table)}${hint}`);
+    throw badQuery(call, `${print(call)} needs raw events, and ${keepsOnlyStates(table)}${hint}`);
   }
 }
 

@@ -1,7 +1,7 @@
 import type { Pace } from '../../io/clock.js';
-import type { Ordering } from '../ast.js';
+import type { Expression, Ordering } from '../ast.js';
 import { compile } from '../expression/compile.js';
-import { badQuery, type Compiled } from '../expression/compiled.js';
+import { badQuery, type Compiled, type Environment } from '../expression/compiled.js';
 import type { Value } from '../result.js';
 import { wholeNumber } from './clauses.js';
 import type { Projection } from './projection.js';
@@ -21,15 +21,18 @@ export interface Order {
   readonly computed: Compiled[];
 }
 
+/** The place of the column that a sort key names by its number; null if it is no literal. */
+export function numberedColumn(key: Expression, columnCount: number, environment: Environment): number | null {
+  if (key.kind !== 'literal') return null;
+  if (typeof key.value !== 'string') return wholeNumber(key, environment, "a column's number", 1, columnCount) - 1;
+  throw badQuery(key, 'a string in quotes is a constant; to name a column, write it bare or in backticks');
+}
+
 /** Nothing may be hidden in the projection after this. */
 export function planOrder(orderings: readonly Ordering[], projection: Projection): Order {
   const compiled = orderings.map(({ expression }) => {
-    const { environment, columns } = projection;
-    if (expression.kind === 'literal' && typeof expression.value === 'string') {
-      throw badQuery(expression, 'a string in quotes is a constant; to name a column, write it bare or in backticks');
-    }
-    if (expression.kind === 'literal')
-      return wholeNumber(expression, environment, "a column's number", 1, columns.length) - 1;
+    const place = numberedColumn(expression, projection.columns.length, projection.environment);
+    if (place !== null) return place;
     return expression.kind === 'name' ? projection.placeOfName(expression) : compile(expression, projection);
   });
   const computed: Compiled[] = [];

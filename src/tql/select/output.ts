@@ -1,7 +1,7 @@
 import { grouped, VarveError } from '../../model/errors.js';
 import { LIMITS } from '../../model/limits.js';
 import type { Value } from '../result.js';
-import type { Plan } from './plan.js';
+import type { Shape } from './shape.js';
 
 /** An estimate of the memory that a row holds. */
 export function valuesBytes(values: readonly Value[]): number {
@@ -21,7 +21,7 @@ export function checkRowCount(count: number, advice = 'widen the windows or add 
 }
 
 /** Appends to a projected row what `order by` computes from it. */
-export function withSortKeys(row: Value[], { projection, order }: Plan): Value[] {
+export function withSortKeys(row: Value[], { projection, order }: Shape): Value[] {
   projection.row = row;
   for (let place = 0; place < order.computed.length; place++) row.push(order.computed[place].evaluate(0));
   return row;

@@ -1,18 +1,17 @@
 import { sumOf } from '../../codec/arrays.js';
 import { rangesOf } from '../../model/time-ranges.js';
 import { intersect } from '../../model/time.js';
-import { scan } from '../../tslsm/scan.js';
 import type { QueryContext } from '../context.js';
 import type { Value } from '../result.js';
 import { ascending, compareBy, sortPaced } from './ordering.js';
 import { checkRowCount, valuesBytes, withSortKeys } from './output.js';
-import { pickRows, picked } from './pick-rows.js';
+import { picked } from './pick-rows.js';
 import type { Plan } from './plan.js';
-import { scanBasis } from './scan-basis.js';
+import { scanRows } from './scan-basis.js';
 
 /** The rows of a select with no aggregate, in their final order. Under a limit only the best so far are held. */
 export async function rawRows(plan: Plan, context: QueryContext): Promise<Value[][]> {
-  const { rows: scope, where, projection, naturalOrder } = plan;
+  const { projection, naturalOrder } = plan;
   const [primary] = plan.order.keys;
   // Of a log's lines at one instant, the newest is the last to have arrived.
   const isDescending = plan.snapshot.table.kind === 'log' && primary?.place === naturalOrder[0] && primary.isDescending;
@@ -38,29 +37,21 @@ export async function rawRows(plan: Plan, context: QueryContext): Promise<Value[
     range = intersect(range, keys[0].isDescending ? { from: time, to: Infinity } : { from: -Infinity, to: time + 1 });
   }
 
+  function take(_series: number, _times: Float64Array, count: number): void {
+    for (let place = 0; place < count; place++) {
+      const row = withSortKeys(projection.evaluate(picked[place]), plan);
+      if (worstKept && compare(row, worstKept) >= 0) continue;
+      context.hold(valuesBytes(row));
+      rows.push(row);
+    }
+    checkRowCount(Math.min(rows.length - plan.offset, plan.limit));
+  }
+
   if (plan.limit === 0) return [];
-  await scan(
-    plan.snapshot,
-    {
-      ...scanBasis(plan),
-      ranges: rangesOf(plan.range),
-      stillWanted: () => range,
-      startsFrom: !sortsByTime || wanted === Infinity ? undefined : keys[0].isDescending ? 'newest' : 'oldest',
-      fields: [...scope.fields],
-      pace: () => (rows.length >= (worstKept ? 2 : 1) * wanted ? trim() : context.pace()),
-      visitLeaves: (block) => (series, from, to) => {
-        scope.block = block;
-        scope.series = series;
-        for (let place = 0, count = pickRows(where, block, from, to); place < count; place++) {
-          const row = withSortKeys(projection.evaluate(picked[place]), plan);
-          if (worstKept && compare(row, worstKept) >= 0) continue;
-          context.hold(valuesBytes(row));
-          rows.push(row);
-        }
-        checkRowCount(Math.min(rows.length - plan.offset, plan.limit));
-      },
-    },
-    context.stats,
-  );
+  await scanRows(plan, rangesOf(plan.range), context, take, {
+    stillWanted: () => range,
+    startsFrom: !sortsByTime || wanted === Infinity ? undefined : keys[0].isDescending ? 'newest' : 'oldest',
+    pace: () => (rows.length >= (worstKept ? 2 : 1) * wanted ? trim() : context.pace()),
+  });
   return sortPaced(rows, compare, context.pace);
 }

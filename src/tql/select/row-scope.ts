@@ -7,7 +7,10 @@ import type { IndexedTable } from '../../shard/live-state.js';
 import type { Block } from '../../tslsm/block.js';
 import type { Call, Name } from '../ast.js';
 import { badQuery, type Compiled, type Environment, type Scope } from '../expression/compiled.js';
+import { asText } from '../expression/text.js';
+import { metadataKey, type Metadata } from '../metadata/metadata.js';
 import type { Value } from '../result.js';
+import type { Role } from '../stages/piped.js';
 import { unknownName } from '../suggest.js';
 
 export const columnNames = ({ tags, fields }: TableSchema): string[] => [
@@ -27,18 +30,39 @@ export function tagValue({ table, series }: IndexedTable, place: number): Compil
   return { type, evaluate: (code) => JSON.parse(values.textOf(code) || 'null') as Value };
 }
 
-/** Names are the table's columns, and `row` counts in the block and series that the scope is set on. */
-export class RowScope implements Scope {
+/** Other languages quote names so, and here the query would run and mean something else. */
+export const quotedNameWarning = (text: string): string =>
+  `${quoted(text)} in quotes is a string; to name the column, write it bare or in backticks`;
+
+/** The name of a condition that no query can spell. */
+export const HAS_METADATA = 'has\nmetadata';
+
+/** Rows that can be selected from: a table's, or those that a stage is given. */
+export interface ColumnScope extends Scope {
+  /** Null for a stage's rows. */
+  readonly table: TableSchema | null;
+  field(name: string): FieldSchema | undefined;
+  isTag(name: string): boolean;
+  roleOf(name: string): Role | undefined;
+  warnIfQuotedName(text: string): void;
+}
+
+/** Names are the table's columns and those of its series' metadata, and `row` counts in the block and series that the scope is set on. */
+export class RowScope implements ColumnScope {
   readonly environment: Environment;
+  readonly table: TableSchema;
   /** The fields that compiled expressions read. */
   readonly fields = new Set<number>();
   block: Block | null = null;
   series = 0;
   readonly #snapshot: IndexedTable;
   readonly #fieldsByName: ReadonlyMap<string, FieldSchema>;
+  readonly #metadata: Metadata | null;
 
-  constructor(environment: Environment, snapshot: IndexedTable) {
+  constructor(environment: Environment, snapshot: IndexedTable, metadata: Metadata | null = null) {
     this.environment = environment;
+    this.table = snapshot.table;
+    this.#metadata = metadata;
     this.#snapshot = snapshot;
     this.#fieldsByName = new Map(snapshot.table.fields.map((field) => [field.name, field]));
   }
@@ -47,24 +71,32 @@ export class RowScope implements Scope {
     return this.#fieldsByName.get(name);
   }
 
+  /** Whether a series has one value for it, as it has for its metadata. */
   isTag(name: string): boolean {
-    return this.#snapshot.table.tags.includes(name);
+    return this.table.tags.includes(name) || this.#isMetadata(name);
   }
 
-  /** Other languages quote names so, and here the query would run and mean something else. */
+  roleOf(name: string): Role | undefined {
+    return this.table.tags.includes(name) ? 'key' : undefined;
+  }
+
+  /** The tags that decide its value. */
+  tagsBehind(name: string): readonly string[] {
+    return this.#isMetadata(name) ? (this.#metadata as Metadata).keys : [name];
+  }
+
   warnIfQuotedName(text: string): void {
-    if (!this.isTag(text) && !this.field(text)) return;
-    this.environment.context.warnings.add(
-      `${quoted(text)} in quotes is a string; to name the column, write it bare or in backticks`,
-    );
+    if (this.isTag(text) || this.field(text)) this.environment.context.warnings.add(quotedNameWarning(text));
   }
 
   name(name: Name): Compiled {
     if (name.name === TIME_COLUMN) return { type: 'time', evaluate: (row) => (this.block as Block).times()[row] };
-    if (this.isTag(name.name)) return this.#compileTag(this.#snapshot.table.tags.indexOf(name.name));
+    if (this.#isMetadata(name.name)) return this.#compileMetadata(name.name, this.#metadata as Metadata);
+    if (this.isTag(name.name)) return this.#compileTag(this.table.tags.indexOf(name.name));
     const field = this.field(name.name);
-    if (!field) throw unknownColumn(name, this.#snapshot.table);
-    return this.#compileField(field);
+    if (field) return this.#compileField(field);
+    const known = [...columnNames(this.table), ...(this.#metadata?.columns ?? []).map((column) => column.name)];
+    throw unknownName('unknown_column', 'column', name, known);
   }
 
   aggregate(call: Call): Compiled {
@@ -72,6 +104,24 @@ export class RowScope implements Scope {
       call,
       `${call.name} cannot be used inside "where" or another aggregate; to filter on it, use "having"`,
     );
+  }
+
+  #isMetadata(name: string): boolean {
+    return !!this.#metadata && (name === HAS_METADATA || this.#metadata.columns.some((column) => column.name === name));
+  }
+
+  #compileMetadata(name: string, { keys, columns, rows }: Metadata): Compiled {
+    const tags = keys.map((key) => asText(this.#compileTag(this.table.tags.indexOf(key))));
+    let series = -1;
+    let row: readonly Value[] | undefined;
+    const find = (): typeof row => {
+      if (series !== this.series) [series, row] = [this.series, rows.get(metadataKey(tags.map((tag) => tag(0))))];
+      return row;
+    };
+    if (name === HAS_METADATA) return { type: 'boolean', evaluate: () => find() !== undefined };
+    const place = columns.findIndex((column) => column.name === name);
+    const { type } = columns[place];
+    return { type, isTag: type === 'string', evaluate: () => find()?.[place] ?? null };
   }
 
   #compileTag(place: number): Compiled {

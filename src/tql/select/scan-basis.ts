@@ -1,8 +1,12 @@
 import { sumOf } from '../../codec/arrays.js';
 import { cellsBytes } from '../../codec/cells.js';
 import { batchFinder } from '../../logs/search.js';
+import type { TimeRanges } from '../../model/time-ranges.js';
 import type { Block } from '../../tslsm/block.js';
-import type { ScanRequest } from '../../tslsm/scan-request.js';
+import type { RunVisitor, ScanRequest } from '../../tslsm/scan-request.js';
+import { scan } from '../../tslsm/scan.js';
+import type { QueryContext } from '../context.js';
+import { pickRows } from './pick-rows.js';
 import type { Plan } from './plan.js';
 
 /** Expression nodes evaluated between two pauses: a millisecond or so. */
@@ -32,4 +36,32 @@ export function scanBasis({
     );
   }
   return { selection, bounds: where.bounds, finder: tokens ? batchFinder(tokens, pace) : undefined, rowsPerStep };
+}
+
+/** Scans for the rows that pass the plan's conditions. `visit` finds `count` of them in `picked`, with the scope set. */
+export function scanRows(
+  plan: ScanPlan & Pick<Plan, 'snapshot'>,
+  ranges: TimeRanges,
+  context: QueryContext,
+  visit: (series: number, times: Float64Array, count: number) => void,
+  steering: Partial<Pick<ScanRequest, 'stillWanted' | 'startsFrom' | 'pace'>> = {},
+): Promise<void> {
+  const { rows, where } = plan;
+  const visitLeaves =
+    (block: Block): RunVisitor =>
+    (series, from, to) => {
+      rows.block = block;
+      rows.series = series;
+      const count = pickRows(where, block, from, to);
+      if (count > 0) visit(series, block.times(), count);
+    };
+  const request = {
+    ...scanBasis(plan),
+    ranges,
+    fields: [...rows.fields],
+    pace: context.pace,
+    visitLeaves,
+    ...steering,
+  };
+  return scan(plan.snapshot, request, context.stats);
 }

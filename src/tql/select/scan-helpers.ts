@@ -2,6 +2,7 @@ import { ByteReader } from '../../codec/bytes.js';
 import type { Feed } from '../../tslsm/feed.js';
 import type { Helpers } from '../../tslsm/scan-request.js';
 import type { QueryContext } from '../context.js';
+import { Windows } from '../time/windows.js';
 import type { BlockPlan } from './block-aggregator.js';
 import type { PartialStates, ScanTask } from './scan-task.js';
 import type { SeriesLeaders } from './series-leaders.js';
@@ -21,7 +22,7 @@ export interface Scanners {
   run(task: ScanTask): Promise<PartialStates>;
 }
 
-/** Undefined if the rows need an expression, which only the query's own thread can evaluate. */
+/** Undefined if the rows need an expression, which only the query's own thread can evaluate, or uneven slices. */
 export function scanHelpers(
   plan: BlockPlan,
   isFolded: boolean,
@@ -33,6 +34,8 @@ export function scanHelpers(
   const { scanners } = context;
   const states = measures.flatMap(({ input, spec }) => (typeof input === 'number' ? { field: input, spec } : []));
   if (!scanners || filter.rowTest || states.length < measures.length) return undefined;
+  if (grid && !(grid instanceof Windows)) return undefined;
+  const windows = grid && { width: grid.width, zone: grid.zone.name };
   // Where a part has many cells, merging them costs this thread as much as making them would.
   let hasManyCells = false;
 
@@ -61,7 +64,7 @@ export function scanHelpers(
         ranges,
         bounds: filter.bounds,
         states,
-        windows: grid && { width: grid.width, zone: grid.zone.name },
+        windows,
         limitBytes: scanners.limitBytes,
       });
       context.stats.blocksRead += blocksRead;

@@ -1,55 +1,69 @@
 import { sumOf } from '../../codec/arrays.js';
+import type { TimeRange } from '../../model/time.js';
 import type { Select } from '../ast.js';
 import type { QueryContext } from '../context.js';
-import { relation, type Relation } from '../result.js';
-import { checkWhole, withSnapshot } from '../snapshots.js';
-import { runStages } from '../stages/pipeline.js';
+import type { Flow } from '../flow.js';
+import { planMatch } from '../match/plan.js';
+import { describeMatch, runMatch } from '../match/run.js';
+import { metadataOfSeries, narrowedByMetadata } from '../metadata/series.js';
+import { type Piped, spanOf } from '../stages/piped.js';
 import { withOutputs } from '../views/outputs.js';
-import { describePlan, describeRun } from './explain.js';
+import { answerGroups } from './answer-groups.js';
+import { clausesOf } from './clauses.js';
+import { type Step, describePlan, describeSource } from './explain.js';
 import { groupedRows } from './grouped-rows.js';
-import { planSelect, type Plan } from './plan.js';
+import { type Plan, planSelect } from './plan.js';
 import { rawRows } from './raw-rows.js';
+import { shaped } from './shape.js';
+import { type Source, planSource } from './source.js';
 
-/** The range is known only from the plan, so one that turns out to need series that have left memory is made again. */
-async function withPlan(
-  select: Select,
-  context: QueryContext,
-  use: (plan: Plan) => Promise<Relation>,
-): Promise<Relation> {
-  for (;;) {
-    const table = context.table(select.table);
-    const result = await withSnapshot(table, context, async (held) => {
-      checkWhole(select.table, held.status);
-      if (table.view) context.view = table.name;
-      const plan = await planSelect(await withOutputs(select, table, context.pace), held, context);
-      const restoring = context.shard.residency.want(table.id, plan.range.from);
-      if (restoring) await context.awaitWithinTime(restoring);
-      return plan.range.from >= held.snapshot.series.completeFrom ? use(plan) : null;
-    });
-    if (result) return result;
-  }
+/** A select that has been checked against its table, without its stages. */
+export interface PreparedSelect {
+  readonly source: Source;
+  describe(): Step[] | Promise<Step[]>;
+  run(options?: { usesCache: boolean }): Promise<Piped>;
 }
 
-async function run(select: Select, plan: Plan, context: QueryContext): Promise<Relation> {
-  const { table, sections, pages } = plan.snapshot;
-  if (table.kind === 'log') {
-    context.batchesTotal = sumOf(sections, ({ section }) => section.blocks) + sumOf(pages, (page) => page.blockCount);
+export async function prepareSelect(given: Select, flow: Flow, ends?: TimeRange): Promise<PreparedSelect> {
+  const { context, isDry } = flow;
+  const held = await flow.tables.read(given.table);
+  const { table, sections, pages } = held.snapshot;
+  if (table.view) context.view = table.name;
+  const select = await narrowedByMetadata(await withOutputs(given, table, context.pace), table, flow);
+  const { joinmeta, match } = clausesOf(select);
+  const metadata = joinmeta ? await metadataOfSeries(joinmeta, table, flow) : null;
+  const source = await planSource(select, held, flow, { metadata, ends, isDry });
+  const countBatches = (): void => {
+    if (table.kind !== 'log') return;
+    context.batchesTotal += sumOf(sections, ({ section }) => section.blocks) + sumOf(pages, (page) => page.blockCount);
+  };
+
+  if (match) {
+    const plan = planMatch(select, match, source);
+    return {
+      source,
+      describe: async () => [...describeSource(source), ...(await describeMatch(plan, context))],
+      run() {
+        countBatches();
+        return runMatch(plan, context);
+      },
+    };
   }
-  const { columns } = plan.projection;
-  const found = await (plan.grouping ? groupedRows(plan, plan.grouping, context) : rawRows(plan, context));
-  const rows = found.slice(plan.offset, plan.offset + plan.limit);
-  // What only sorting and `having` needed ends here.
-  for (const row of rows) if (row.length > columns.length) row.length = columns.length;
-  return runStages(select.stages, { columns, rows }, plan.rows.environment);
+  const plan = await planSelect(select, source, context);
+  return {
+    source,
+    describe: () => describePlan(plan),
+    run(options) {
+      countBatches();
+      return runPlan({ ...plan, isCacheable: plan.isCacheable && !isDry && options?.usesCache !== false }, context);
+    },
+  };
 }
 
-export const runSelect = (select: Select, context: QueryContext): Promise<Relation> =>
-  withPlan(select, context, (plan) => run(select, plan, context));
-
-export const explainSelect = (select: Select, analyzes: boolean, context: QueryContext): Promise<Relation> =>
-  withPlan(select, context, async (plan) => {
-    const measured = analyzes
-      ? describeRun(context, (await run(select, { ...plan, isCacheable: false }, context)).rows.length)
-      : [];
-    return relation({ step: 'string', detail: 'string' }, [...describePlan(plan), ...measured]);
-  });
+async function runPlan(plan: Plan, context: QueryContext): Promise<Piped> {
+  const found = plan.grouping
+    ? await groupedRows(plan, await answerGroups(plan, plan.grouping, context), context)
+    : await rawRows(plan, context);
+  const selected = { ...shaped(found, plan, plan.rows), framing: plan.framing };
+  return { ...selected, span: spanOf(selected, plan, () => context.readClock()) };
+}

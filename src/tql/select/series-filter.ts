@@ -2,10 +2,11 @@ import { selectionOf, type Selection } from '../../series/selection.js';
 import type { TagIndex } from '../../series/tag-index.js';
 import type { Snapshot } from '../../shard/snapshot.js';
 
-import { namesIn, type Expression } from '../ast.js';
+import type { Expression } from '../ast.js';
 import { compile, compileConstant, membersOf } from '../expression/compile.js';
 import type { Compiled } from '../expression/compiled.js';
 import type { Value } from '../result.js';
+import { namesIn } from '../walk.js';
 import { tagValue, type RowScope } from './row-scope.js';
 
 /** Values or series tested between two pauses. */
@@ -27,8 +28,8 @@ export async function selectSeries(
     if (node.kind === 'binary' && node.operator === '!=') return mark({ ...node, operator: '=' }, !wanted);
     if (node.kind === 'logic') return markAll(node.operands, wanted, (node.operator === 'and') === wanted);
     const names = namesIn(node);
-    if (names.length !== 1) return testSeries(compile(node, scope), wanted);
     const place = snapshot.table.tags.indexOf(names[0]);
+    if (names.length !== 1 || place < 0) return testSeries(compile(node, scope), wanted);
     const [tag, value] = [snapshot.series.tag(place), tagValue(snapshot, place)];
     const listed = value.isTag && listedValues(node);
     if (!listed) return tag.select(await testValues(node, tag, value, wanted), seriesCount);

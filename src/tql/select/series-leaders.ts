@@ -1,4 +1,5 @@
 import type { TagIndex } from '../../series/tag-index.js';
+import type { IndexedTable } from '../../shard/live-state.js';
 
 /** Of series that agree in some tags, the first that was asked about leads the others. No text is read to find it. */
 export class SeriesLeaders {
@@ -9,7 +10,11 @@ export class SeriesLeaders {
   readonly #span: number;
   #first = -1;
 
-  constructor(tags: readonly TagIndex[]) {
+  static by(tags: readonly string[], { table, series }: IndexedTable): SeriesLeaders {
+    return new SeriesLeaders(tags.map((name) => series.tag(table.tags.indexOf(name))));
+  }
+
+  private constructor(tags: readonly TagIndex[]) {
     this.#tags = tags;
     this.#span = Math.max(...tags.map(({ values }) => values.size));
     this.#leaders = tags.map(() => new Map<number, number>());

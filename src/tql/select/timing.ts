@@ -1,8 +1,6 @@
-/** The zone, time range and windows of a select. */
+/** The zone, durations and time range of a select. */
 import { tokenize, type Duration } from '../../../grammar/lexer.js';
-import { errorAt, grouped, quoted } from '../../model/errors.js';
-import { LIMITS } from '../../model/limits.js';
-import type { TimeBounds, TimeRange } from '../../model/time.js';
+import { quoted } from '../../model/errors.js';
 import {
   ALL_TIME,
   ceilTo,
@@ -13,20 +11,19 @@ import {
   formatTime,
   intersect,
   MIN_TIME,
+  type TimeBounds,
+  type TimeRange,
 } from '../../model/time.js';
 import type { Snapshot } from '../../shard/snapshot.js';
 
 import type { Expression } from '../ast.js';
 import { compileConstant, constantText } from '../expression/compile.js';
 import { asTime, badQuery, expectType, type Environment, type Evaluation } from '../expression/compiled.js';
-import { printDuration } from '../print.js';
 import { closest } from '../suggest.js';
-import { autoWindows } from '../time/auto-resolution.js';
-import { addMonths, approximateUs, Windows } from '../time/windows.js';
+import { addMonths, approximateUs } from '../time/windows.js';
 import { findZone, UTC, type Zone } from '../time/zone.js';
-import { wholeNumber, type Clauses } from './clauses.js';
+import type { Clauses } from './clauses.js';
 
-const DEFAULT_POINTS = 1000;
 const MAX_DURATION_US = 36_600 * DAY;
 
 export function planZone({ timezone }: Clauses, context: Evaluation): Zone {
@@ -56,12 +53,15 @@ export function constantDuration(node: Expression, environment: Environment): Du
   throw badQuery(node, 'expected a duration of at most 100 years, like 30s, 5m, 1h or 1d');
 }
 
-export function planRange(
-  { when }: Clauses,
-  fromWhere: TimeRange,
-  environment: Environment,
-  resolutionUs: number,
-): TimeRange {
+/** A duration above zero that is not in months. */
+export function fixedDuration(node: Expression, environment: Environment, what: string): number {
+  const { us, months } = constantDuration(node, environment);
+  if (months > 0) throw badQuery(node, `${what} needs a fixed length, which months and years do not have`);
+  if (us === 0) throw badQuery(node, `${what} must be longer than zero`);
+  return us;
+}
+
+export function planRange({ when }: Clauses, fromWhere: TimeRange, environment: Environment): TimeRange {
   const { context, zone } = environment;
   const timeOf = (node: Expression): number => {
     const time = expectType(node, asTime(node, compileConstant(node, environment), zone), 'time').evaluate(0);
@@ -84,10 +84,13 @@ export function planRange(
   const clamp = (time: number): number =>
     Number.isFinite(time) ? Math.min(END_OF_TIME, Math.max(MIN_TIME, time)) : time;
   const { from, to } = intersect(range, fromWhere);
-  if (resolutionUs === 0) return { from: clamp(from), to: clamp(to) };
+  return { from: clamp(from), to: clamp(to) };
+}
 
-  const snapped = { from: ceilTo(clamp(from), resolutionUs), to: ceilTo(clamp(to), resolutionUs) };
-  if (snapped.from !== clamp(from) || snapped.to !== clamp(to)) {
+export function snapToSlots(range: TimeRange, resolutionUs: number, context: Evaluation): TimeRange {
+  if (resolutionUs === 0) return range;
+  const snapped = { from: ceilTo(range.from, resolutionUs), to: ceilTo(range.to, resolutionUs) };
+  if (snapped.from !== range.from || snapped.to !== range.to) {
     const slots = `the table keeps slots of ${formatDuration(resolutionUs)}`;
     context.warnings.add(`${slots}, so the answer covers those that start in the range: ${describeRange(snapped)}`);
   }
@@ -95,12 +98,13 @@ export function planRange(
 }
 
 export function describeRange({ from, to }: TimeRange): string {
+  if (from > to || to === -Infinity) return 'no time';
   const ends = [Number.isFinite(from) && `from ${formatTime(from)}`, Number.isFinite(to) && `until ${formatTime(to)}`];
   return ends.filter(Boolean).join(' ') || 'all time';
 }
 
 /** From the first row's time or slot to the last one's; inverted if there is none. */
-function dataBounds({ table, pages, sections }: Snapshot): TimeBounds {
+export function dataBounds({ table, pages, sections }: Snapshot): TimeBounds {
   const parts = [...pages, ...sections.map(({ section }) => section)];
   const slotOf = (time: number): number => floorTo(time, table.resolutionUs || 1);
   return {
@@ -110,7 +114,7 @@ function dataBounds({ table, pages, sections }: Snapshot): TimeBounds {
 }
 
 /** The range's own ends where it has them, and otherwise the table's. Null if nothing can lie in it. */
-function boundsOf({ from, to }: TimeRange, snapshot: Snapshot): TimeBounds | null {
+export function boundsOf({ from, to }: TimeRange, snapshot: Snapshot): TimeBounds | null {
   const data = dataBounds(snapshot);
   const [minTime, maxTime] = [Number.isFinite(from) ? from : data.minTime, Number.isFinite(to) ? to - 1 : data.maxTime];
   return from < to && minTime <= maxTime ? { minTime, maxTime } : null;
@@ -121,51 +125,4 @@ export function occupiedBounds({ from, to }: TimeRange, snapshot: Snapshot): Tim
   const data = dataBounds(snapshot);
   const [minTime, maxTime] = [Math.max(from, data.minTime), Math.min(to - 1, data.maxTime)];
   return minTime <= maxTime ? { minTime, maxTime } : null;
-}
-
-export function planWindows(
-  clauses: Clauses,
-  range: TimeRange,
-  snapshot: Snapshot,
-  environment: Environment,
-): Windows | null {
-  const { window, auto, fill } = clauses;
-  const clause = window ?? auto;
-  if (window && auto) throw badQuery(auto, 'give either "window by" or "with auto-resolution", not both');
-  if (fill && !clause) throw badQuery(fill, '"fill" needs "window by" or "with auto-resolution"');
-  if (!clause) return null;
-
-  const { resolutionUs } = snapshot.table;
-  const bounds = boundsOf(range, snapshot);
-  let windows: Windows;
-  if (window) {
-    const width = constantDuration(window.width, environment);
-    if (width.us > 0 === width.months > 0)
-      throw badQuery(window.width, 'a window must be wider than zero, and either all months or none');
-    windows = new Windows(width, environment.zone);
-  } else {
-    const points = auto?.points
-      ? wholeNumber(auto.points, environment, 'the count of points', 1, LIMITS.resultRows)
-      : DEFAULT_POINTS;
-    windows = autoWindows(bounds ?? { minTime: 0, maxTime: 0 }, points, environment.zone, resolutionUs);
-  }
-  if (!bounds) return windows;
-
-  const count = windows.countIn(bounds);
-  // With an open end and no filling, only the windows that have rows are made: one stray time must not forbid that.
-  if (count > LIMITS.windows && (fill || Number.isFinite(range.to - range.from))) {
-    const cause = `windows of ${printDuration(windows.width)} ${describeRange({ from: bounds.minTime, to: bounds.maxTime + 1 })} would be ${grouped(count)}`;
-    throw errorAt(
-      'limit_exceeded',
-      clause.at,
-      `${cause}, and the limit is ${grouped(LIMITS.windows)}; widen them or narrow the range with "when"`,
-    );
-  }
-  if (resolutionUs > 0 && windows.grain(bounds) % resolutionUs !== 0) {
-    throw badQuery(
-      clause,
-      `the table keeps slots of ${formatDuration(resolutionUs)}, and these windows in ${environment.zone.name} would cut through them`,
-    );
-  }
-  return windows;
 }

@@ -2,9 +2,10 @@ import { ANY_POSTING, narrows, type TokenQuery } from '../../copr/token-query.js
 import { integerToken, needleTokens } from '../../copr/tokenizer.js';
 import { likeQuery, regexQuery } from '../../logs/pattern-literals.js';
 import { SEQUENCE_FIELD, type FieldSchema } from '../../model/schema.js';
-import { namesIn, type Expression, type Matcher } from '../ast.js';
+import type { Expression, Matcher } from '../ast.js';
 import { compileConstant, membersOf } from '../expression/compile.js';
 import type { Value } from '../result.js';
+import { namesIn } from '../walk.js';
 import type { RowScope } from './row-scope.js';
 
 const substring = (needle: string): TokenQuery => ({ tokens: needleTokens(needle, 'open', 'open') });

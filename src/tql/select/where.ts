@@ -1,10 +1,11 @@
 import { TIME_COLUMN } from '../../model/schema.js';
 import { ALL_TIME, intersect, type TimeRange } from '../../model/time.js';
 import type { FieldBounds } from '../../tslsm/scan-request.js';
-import { allOf, conjunctsOf, namesIn, nodesOf, type Comparator, type Expression } from '../ast.js';
+import type { Comparator, Expression } from '../ast.js';
 import { compile, compileConstant } from '../expression/compile.js';
 import { asTime, expectType, type Compiled } from '../expression/compiled.js';
 import { isComparator } from '../expression/operators.js';
+import { allOf, conjunctsOf, namesIn, nodesOf } from '../walk.js';
 import type { RowScope } from './row-scope.js';
 
 /** A `where` clause, taken apart by what can answer each of its conditions. */

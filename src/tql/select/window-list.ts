@@ -1,12 +1,12 @@
 import { withRoom } from '../../codec/arrays.js';
 import type { QueryContext } from '../context.js';
-import type { Windows } from '../time/windows.js';
+import type { Grid } from '../time/windows.js';
 
 const WINDOW_BYTES = 120;
 
 /** The windows that an aggregation has met, numbered as they came. With no grid there is one, which holds all of time. */
 export class WindowList {
-  readonly grid: Windows | null;
+  readonly grid: Grid | null;
   count = 0;
   /** By number. They may be longer than `count`, and are replaced as they grow. */
   starts = new Float64Array(8);
@@ -17,7 +17,7 @@ export class WindowList {
   readonly #numbers = new Map<number, number>();
   readonly #budget: Pick<QueryContext, 'hold'>;
 
-  constructor(grid: Windows | null, budget: Pick<QueryContext, 'hold'>) {
+  constructor(grid: Grid | null, budget: Pick<QueryContext, 'hold'>) {
     this.grid = grid;
     this.#budget = budget;
     if (!grid) this.starting(-Infinity);

@@ -7,8 +7,8 @@ export type Extracted = [name: string, value: string | number | boolean | null][
 /** Null if the text is not of its kind. */
 export type Extractor = (text: string) => Extracted | null;
 
-/** Whatever stands before the first brace, such as a time, is passed over. */
-export const json: Extractor = (text) => {
+/** Nested keys are joined with dots, and an array becomes its text. */
+export function flattenJson(object: unknown): Extracted {
   const found: Extracted = [];
   function flatten(value: unknown, path: string, depth: number): void {
     if (typeof value !== 'object' || value === null) found.push([path, value as string | number | boolean | null]);
@@ -17,12 +17,17 @@ export const json: Extractor = (text) => {
       for (const [key, member] of Object.entries(value))
         flatten(member, depth === 0 ? key : `${path}.${key}`, depth + 1);
   }
+  flatten(object, '', 0);
+  return found;
+}
+
+/** Whatever stands before the first brace, such as a time, is passed over. */
+export const json: Extractor = (text) => {
   try {
-    flatten(JSON.parse(text.slice(text.indexOf('{'), text.lastIndexOf('}') + 1)), '', 0);
+    return flattenJson(JSON.parse(text.slice(text.indexOf('{'), text.lastIndexOf('}') + 1)));
   } catch {
     return null;
   }
-  return found;
 };
 
 const ESCAPES: Readonly<Record<string, string>> = { n: '\n', r: '\r', t: '\t', '"': '"', '\\': '\\' };

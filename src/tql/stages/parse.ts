@@ -9,12 +9,13 @@ import { compilePattern, constantPattern } from '../expression/operators.js';
 import type { ColumnType, Value } from '../result.js';
 import { valuesBytes } from '../select/output.js';
 import { json, logfmt, regex, type Extractor } from './extractors.js';
-import { STAGE_STEP, StageScope, type Piped } from './stage-scope.js';
+import { STAGE_STEP, copyRows, type Piped } from './piped.js';
+import { StageScope } from './stage-scope.js';
 
 const LONG_TEXT = 1024;
 
 /** With no leading zero and at most 15 whole digits, so that an id is never changed by being read as a number. */
-const NUMBER_TEXT = /^-?(?:0|[1-9]\d{0,14})(?:\.\d+)?$/;
+export const NUMBER_TEXT = /^-?(?:0|[1-9]\d{0,14})(?:\.\d+)?$/;
 
 /** Adds a column for each name found in a text column. A row whose text does not parse keeps its place, with nulls. */
 export async function parse(stage: Stage<'parse'>, input: Piped, environment: Environment): Promise<Piped> {
@@ -41,13 +42,14 @@ export async function parse(stage: Stage<'parse'>, input: Piped, environment: En
 
   context.hold(8 * valuesByName.size * input.rows.length);
   const columns = [...input.columns];
+  const rows = await copyRows(input, context);
   for (const [name, values] of valuesByName) {
     const type = typeOf([...values.values()], stage.format === 'json');
     columns.push({ name: input.columns.some((column) => column.name === name) ? `${name}_parsed` : name, type });
-    input.rows.forEach((row, index) => (row[columns.length - 1] = converted(values.get(index) ?? null, type)));
+    rows.forEach((row, index) => (row[columns.length - 1] = converted(values.get(index) ?? null, type)));
     await context.pace();
   }
-  return { columns, rows: input.rows, isOpen: input.isOpen || names.length === 0 };
+  return { ...input, columns, rows, isOpen: input.isOpen || names.length === 0 };
 }
 
 function extractorOf({ format }: Stage<'parse'>, environment: Environment): { names: string[]; extract: Extractor } {

@@ -26,6 +26,9 @@ export function addMonths(time: number, months: number, zone: Zone): number {
   return zone.fromLocal(startOfMonth(month) + day + (sinceFirst % DAY));
 }
 
+/** Cuts all of time into pieces, for each of which states are kept. */
+export type Grid = Pick<Windows, 'width' | 'startOf' | 'endOf' | 'countIn' | 'grain'>;
+
 /**
  * Windows that follow a zone's clock: one starts whenever that clock shows a multiple of the width, or jumps into
  * another window. So an hour that the clock repeats is two hourly windows, and the day that holds it is one long one.

@@ -5,18 +5,20 @@ import { rangesOf, splitAtSteps } from '../../model/time-ranges.js';
 import { floorTo } from '../../model/time.js';
 import { splitSelection } from '../../series/selection.js';
 import type { HeldView } from '../../shard/snapshot.js';
-import { conjunctsOf, namesIn, type Expression } from '../ast.js';
+import type { Expression } from '../ast.js';
 import type { QueryContext } from '../context.js';
 import { printBound } from '../expression/bind.js';
 import { compile } from '../expression/compile.js';
 import { parseExpression } from '../parse.js';
 import type { Reading } from '../select/aggregation.js';
 import { hasState, type Measure } from '../select/measures.js';
-import type { Grouping, Plan } from '../select/plan.js';
+import type { Plan } from '../select/plan.js';
 import { RowScope } from '../select/row-scope.js';
 import { selectSeries } from '../select/series-filter.js';
+import type { Grouping } from '../select/shape.js';
 import { occupiedBounds } from '../select/timing.js';
 import { planWhere } from '../select/where.js';
+import { conjunctsOf, namesIn } from '../walk.js';
 
 export interface ChosenView {
   readonly table: TableSchema;
@@ -83,11 +85,11 @@ const hasKeys = (view: TableSchema, nodes: readonly Expression[]): boolean =>
   nodes.flatMap(namesIn).every((name) => view.tags.includes(name));
 
 /** The range holds a whole slot, and no window's border cuts one. */
-function fitsInTime({ resolutionUs }: TableSchema, { range, snapshot }: Plan, { windows }: Grouping): boolean {
+function fitsInTime({ resolutionUs }: TableSchema, { range, snapshot }: Plan, { framing }: Grouping): boolean {
   if (splitAtSteps(rangesOf(range), resolutionUs).inner.length === 0) return false;
-  if (!windows) return true;
+  if (!framing) return true;
   const { minTime, maxTime } = occupiedBounds(range, snapshot) ?? { minTime: 0, maxTime: 0 };
-  return windows.grain({ minTime: floorTo(minTime, resolutionUs), maxTime }) % resolutionUs === 0;
+  return framing.slices.grain({ minTime: floorTo(minTime, resolutionUs), maxTime }) % resolutionUs === 0;
 }
 
 /** The last view's column with the measure's state, or an expression of its keys that gives it. Null if it has neither. */

@@ -12,7 +12,7 @@ import {
   type ViewSchema,
 } from '../../model/schema.js';
 import type { StateSpec } from '../../sketch/kinds.js';
-import { namesIn, nodesOf, type Item, type Name } from '../ast.js';
+import type { Item, Name } from '../ast.js';
 import { checked } from '../define.js';
 import { compile } from '../expression/compile.js';
 import { badQuery, type Type } from '../expression/compiled.js';
@@ -22,6 +22,7 @@ import { columnName } from '../select/columns.js';
 import { GroupScope } from '../select/group-scope.js';
 import { hasState, keepsOnlyStates, Measures, type Measure } from '../select/measures.js';
 import { columnNames, type RowScope } from '../select/row-scope.js';
+import { namesIn, nodesOf } from '../walk.js';
 import type { Outputs } from './outputs.js';
 
 const TEXT_STATES: readonly StateSpec[] = [{ kind: 'count' }, { kind: 'distinct' }];
@@ -135,8 +136,8 @@ export class ViewColumns {
   }
 
   #addAggregates(item: Item): void {
-    const measures = new Measures(this.#rows, this.#source);
-    compile(item.expression, new GroupScope(this.#rows, measures, this.#keys, false));
+    const measures = new Measures(this.#rows);
+    compile(item.expression, new GroupScope(this.#rows, measures, this.#keys, 'group'));
     for (const measure of measures.list) this.#addMeasure(measure);
     this.#list(item, print(item.expression));
     this.#listsAggregates = true;

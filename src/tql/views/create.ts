@@ -5,31 +5,26 @@ import { followedFields, TIME_COLUMN, type TableSchema, type ViewSchema } from '
 import { formatDuration, WEEK } from '../../model/time.js';
 import { SeriesIndex } from '../../series/series-index.js';
 import type { Ledger } from '../../shard/ledger.js';
-import {
-  allOf,
-  childrenOf,
-  conjunctsOf,
-  namesIn,
-  type Clause,
-  type CreateView,
-  type Expression,
-  type Item,
-  type Select,
-} from '../ast.js';
+import type { Clause, CreateView, Expression, Item, Select } from '../ast.js';
 import type { QueryContext } from '../context.js';
+import { COURSES } from '../courses/kinds.js';
 import { newTable } from '../define.js';
 import { bindParameters } from '../expression/bind.js';
 import { badQuery, type Environment } from '../expression/compiled.js';
+import { isVolatile } from '../functions/registry.js';
+import { TIME_FUNCTIONS } from '../functions/times.js';
 import { parse, parseExpression } from '../parse.js';
 import { print, printName } from '../print.js';
 import { isAggregate } from '../select/aggregates.js';
 import { clausesOf, spellingOf, type Clauses } from '../select/clauses.js';
-import { checkFolded, planKeys } from '../select/plan.js';
+import { checkFolded } from '../select/plan.js';
 import { RowScope } from '../select/row-scope.js';
+import { planKeys } from '../select/shape.js';
 import { constantDuration } from '../select/timing.js';
 import { planWhere } from '../select/where.js';
 import { describeProgress, overfullCause } from '../snapshots.js';
 import { UTC } from '../time/zone.js';
+import { allOf, childrenOf, conjunctsOf, namesIn } from '../walk.js';
 import { ViewColumns } from './columns.js';
 import { Outputs } from './outputs.js';
 
@@ -48,6 +43,11 @@ const REFUSALS: Partial<Record<Clause['kind'], string>> = {
   when: 'a view covers all time; put the range in the queries',
   timezone: "a view's windows count from the epoch; make them 15m or 1h, and name the zone in the queries",
   auto: 'the width would change as the data grows; use "window by"',
+  period: 'a view is always up to date; to run a query again and again, use "create task"',
+  interval: 'a view covers all time; put the range in the queries',
+  confidence: 'that is for queries',
+  match: OF_FINISHED_ROWS,
+  joinmeta: 'metadata may be edited, and what a view has merged cannot be taken apart; put it in the queries',
   noIndex: 'that is for queries',
   noViews: 'that is for queries',
 };
@@ -115,6 +115,8 @@ function defineView(
     rows,
     source.tags.map((name) => ({ kind: 'name', at: select.at, name })),
   );
+  const renamed = keys.find(({ alias }) => alias);
+  if (renamed) throw badQuery(renamed, "a view's keys keep their names; rename them in the queries");
   const onOutput = conditions.find((node) => outputs.areIn(node));
   if (onOutput) throw badQuery(onOutput, `a view cannot test an aggregate: ${OF_FINISHED_ROWS}`);
   const where = planWhere(allOf(conditions), rows);
@@ -162,10 +164,19 @@ function defineView(
 
 /** What an event adds to a view may depend on neither the clock nor a zone. */
 function checkTimeless(node: Expression): Expression {
+  if (node.kind === 'call' && COURSES.has(node.name))
+    throw badQuery(
+      node,
+      `a view cannot keep ${node.name}(), which a late sample changes and does not add to; ask it of the table`,
+    );
   if (isAggregate(node) && node.args[0]?.kind === 'name' && node.args.slice(1).every(checkTimeless)) return node;
-  if (node.kind === 'call' && node.name === 'now')
-    throw badQuery(node, 'a view cannot use now(): an event that counts today would have to be taken out tomorrow');
-  if (node.kind === 'duration' || (node.kind === 'name' && node.name === TIME_COLUMN))
+  if (node.kind === 'call' && isVolatile(node))
+    throw badQuery(
+      node,
+      `a view cannot use ${node.name}(): an event that counts today would have to be taken out tomorrow`,
+    );
+  const isOfTime = node.kind === 'call' && Object.hasOwn(TIME_FUNCTIONS, node.name);
+  if (isOfTime || node.kind === 'duration' || (node.kind === 'name' && node.name === TIME_COLUMN))
     throw badQuery(node, 'a view covers all time, and cannot test or compute with times; do that in the queries');
   childrenOf(node).forEach(checkTimeless);
   return node;
@@ -174,6 +185,11 @@ function checkTimeless(node: Expression): Expression {
 function resolutionOf(select: Select, { window }: Clauses, source: TableSchema, environment: Environment): number {
   if (!window && source.resolutionUs > 0) return source.resolutionUs;
   if (!window) throw badQuery(select, 'a view needs "window by": the narrowest window that will be asked of it');
+  if (window.slide)
+    throw badQuery(
+      window.slide,
+      'a view holds the slices that sliding windows are made of; put "slide" in the queries',
+    );
   const { us, months } = constantDuration(window.width, environment);
   if (months > 0 || (us > 0 && us % WEEK === 0))
     throw badQuery(

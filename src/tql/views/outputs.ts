@@ -2,17 +2,7 @@
 import type { Pace } from '../../io/clock.js';
 import { quoted, type Position } from '../../model/errors.js';
 import type { TableSchema } from '../../model/schema.js';
-import {
-  allOf,
-  conjunctsOf,
-  mapChildren,
-  namesIn,
-  nodesOf,
-  type Clause,
-  type Expression,
-  type Item,
-  type Select,
-} from '../ast.js';
+import type { Clause, Expression, Item, Select } from '../ast.js';
 import { badQuery } from '../expression/compiled.js';
 import { parseExpression } from '../parse.js';
 import { print } from '../print.js';
@@ -20,6 +10,7 @@ import { isAggregate } from '../select/aggregates.js';
 import { clausesOf } from '../select/clauses.js';
 import { columnName } from '../select/columns.js';
 import { columnNames } from '../select/row-scope.js';
+import { allOf, conjunctsOf, mapChildren, namesIn, nodesOf, placedAt } from '../walk.js';
 
 /** Where these are taken of a listed aggregate, the result is that aggregate over the wider group. */
 const ROLL_UPS: Readonly<Record<string, readonly string[]>> = { sum: ['sum', 'count'], min: ['min'], max: ['max'] };
@@ -82,12 +73,6 @@ export class Outputs {
   }
 }
 
-/** So that an error points into the query, and not into the view's definition. */
-const placedAt = (node: Expression, at: Position): Expression => ({
-  ...mapChildren(node, (child) => placedAt(child, at)),
-  at,
-});
-
 /** A select from a view, in terms of the view's states alone. */
 export async function withOutputs(select: Select, table: TableSchema, pace: Pace): Promise<Select> {
   if (!table.view?.outputs.length) return select;
@@ -121,7 +106,9 @@ export async function withOutputs(select: Select, table: TableSchema, pace: Pace
     after && { kind: 'having', at, condition: after },
     order && { ...order, orderings: order.orderings.map((one) => ({ ...one, expression: expand(one.expression) })) },
     isBySlot ? { kind: 'group', at, keys: [{ kind: 'star', at }] } : group,
-    isBySlot ? { kind: 'window', at, width: { kind: 'duration', at, us: table.resolutionUs, months: 0 } } : window,
+    isBySlot
+      ? { kind: 'window', at, width: { kind: 'duration', at, us: table.resolutionUs, months: 0 }, slide: null }
+      : window,
     auto,
   ];
   return { ...select, items, clauses: clauses.filter((clause) => !!clause) };

@@ -11,7 +11,7 @@ import type { StateSpec } from '../../sketch/kinds.js';
 import { MemoryBlock } from '../../tslsm/block.js';
 import { foldColumn } from '../../tslsm/fold.js';
 import { LEAF_SHAPE } from '../../tslsm/format.js';
-import { allOf, type Expression } from '../ast.js';
+import type { Expression } from '../ast.js';
 import { compile } from '../expression/compile.js';
 import type { Compiled, Evaluation } from '../expression/compiled.js';
 import { parseExpression } from '../parse.js';
@@ -20,6 +20,7 @@ import { rowsWithin } from '../select/pick-rows.js';
 import { RowScope } from '../select/row-scope.js';
 import { planWhere, type Where } from '../select/where.js';
 import { UTC } from '../time/zone.js';
+import { allOf } from '../walk.js';
 
 /** Rows evaluated between two pauses. */
 const STEP = 64;
@@ -42,6 +43,7 @@ const evaluationOfView = (pace: Pace): Evaluation => ({
   warnings: new Set(),
   pace,
   readClock: () => NaN,
+  reference: () => null,
   hold() {},
 });
 

@@ -1,6 +1,6 @@
 import type { z } from 'zod';
 
-const HOLDERS_OF_SECRETS: readonly unknown[] = ['sasl', 'tls', 'schemaRegistry'];
+const HOLDERS_OF_SECRETS: readonly unknown[] = ['sasl', 'tls', 'schemaRegistry', 'headers'];
 
 /** The most helpful of what is wrong with some settings. It never shows a value, which may be a secret. */
 export function firstProblem({ issues }: z.ZodError): { path: readonly PropertyKey[]; cause: string } {

@@ -1,0 +1,63 @@
+import { type ErrorJson, VarveError, errorFromJson, messageOf, quoted } from '../model/errors.js';
+import type { Update } from '../standing/stream.js';
+
+type Search = Readonly<Record<string, string | number | boolean | undefined>>;
+
+export async function post<T>(base: URL, route: string, search: Search, init: RequestInit): Promise<T> {
+  return answerOf<T>(await send(base, route, search, init), base, init);
+}
+
+/** The events of /stream. It ends quietly only if its signal is aborted. */
+export async function* readUpdates(base: URL, search: Search, init: RequestInit): AsyncGenerator<Update, void> {
+  try {
+    const response = await send(base, 'stream', search, init);
+    if (!response.ok || !response.body) await answerOf(response, base, init);
+    let pending = '';
+    for await (const piece of (response.body as ReadableStream<Uint8Array>).pipeThrough(new TextDecoderStream())) {
+      // The server puts all of an event's data on one line, and that says what kind it is.
+      const lines = piece.split('\n');
+      lines[0] = pending + lines[0];
+      pending = lines.pop() as string;
+      for (const line of lines.filter((one) => one.startsWith('data: '))) {
+        const data = JSON.parse(line.slice('data: '.length)) as Update | { error: ErrorJson };
+        if ('error' in data) throw errorFromJson(data.error);
+        yield data;
+      }
+    }
+    throw new VarveError('unreachable', `${base.origin} has ended the stream`);
+  } catch (error) {
+    if (!init.signal?.aborted) throw error instanceof VarveError ? error : failureOf(error, base, init);
+  }
+}
+
+async function send(base: URL, route: string, search: Search, init: RequestInit): Promise<Response> {
+  const url = new URL(route, base);
+  for (const [name, value] of Object.entries(search))
+    if (value !== undefined) url.searchParams.set(name, String(value));
+  return fetch(url, { ...init, method: 'POST' }).catch((error: unknown) =>
+    Promise.reject(failureOf(error, base, init)),
+  );
+}
+
+async function answerOf<T>(response: Response, base: URL, init: RequestInit): Promise<T> {
+  const text = await response.text().catch((error: unknown) => Promise.reject(failureOf(error, base, init)));
+  const answer = response.headers.get('content-type')?.includes('json')
+    ? (JSON.parse(text) as T & { error?: ErrorJson })
+    : null;
+  if (answer && response.ok) return answer;
+  if (answer?.error?.code) throw errorFromJson(answer.error);
+  throw new VarveError(
+    'unreachable',
+    `${base.origin} does not answer as Varve does: status ${response.status}, ${quoted(text)}`,
+  );
+}
+
+const failureOf = (error: unknown, base: URL, { signal }: RequestInit): VarveError =>
+  signal?.aborted
+    ? new VarveError('cancelled', 'the query was cancelled')
+    : new VarveError(
+        'unreachable',
+        `no answer from ${base.origin}: ${messageOf((error as Error).cause ?? error)}`,
+        {},
+        error,
+      );

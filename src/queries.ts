@@ -1,0 +1,163 @@
+import { setMaxListeners } from 'node:events';
+import { Outbox } from './alarms/outbox.js';
+import type { QueryOptions, StreamOptions } from './api.js';
+import { Turns } from './io/turns.js';
+import { checkName, checkWholeNumber } from './model/checks.js';
+import type { Connector } from './model/connector.js';
+import { VarveError, grouped } from './model/errors.js';
+import { LIMITS } from './model/limits.js';
+import { DEFAULT_NAMESPACE } from './model/schema.js';
+import { SizedQueue } from './model/sized-queue.js';
+import type { Outside } from './outside-config.js';
+import type { Caller, Engine } from './standing/engine.js';
+import { type Update, streamUpdates } from './standing/stream.js';
+import { Tasks } from './standing/tasks.js';
+import { ResultCache } from './tql/cache/result-cache.js';
+import type { Parameters, QueryContext, QueryRequest } from './tql/context.js';
+import { execute, withContext } from './tql/execute.js';
+import type { Reference } from './tql/functions/ref.js';
+import { Channels } from './tql/kept/channels.js';
+import { Shelf } from './tql/kept/shelf.js';
+import type { QueryResult } from './tql/result.js';
+import type { Scanners } from './tql/select/scan-helpers.js';
+import type { Services } from './tql/services.js';
+
+/** Standing queries that run at once. A write waits for a slice of each. */
+const STANDING_TURNS = 2;
+
+export interface QueryParts extends Outside, Pick<Engine, 'shard' | 'clock' | 'warn' | 'log' | 'write'> {
+  readonly connectors: ReadonlyMap<string, Connector>;
+  readonly scanners: Scanners | null;
+  readonly settings: Readonly<Record<'resultCacheBytes' | 'queryMemoryBytes' | 'queryTimeoutMs', number>>;
+}
+
+export interface StreamCall extends StreamOptions {
+  readonly onOpen?: () => void;
+}
+
+/** The way in for every query: those that are sent once, streams and tasks. */
+export class Queries {
+  /** Tests and benchmarks may replace it. */
+  resultCache: ResultCache;
+  running = 0;
+  streams = 0;
+  readonly #parts: QueryParts;
+  readonly #engine: Engine;
+  readonly #services: Services & { readonly tasks: Tasks; readonly alarms: Outbox };
+  readonly #closing = new AbortController();
+  readonly #standingTurns = new Turns(STANDING_TURNS);
+  readonly #underWay = new Set<Promise<unknown>>();
+
+  constructor(parts: QueryParts) {
+    const { settings, metadataSources, receivers } = (this.#parts = parts);
+    this.resultCache = new ResultCache(settings.resultCacheBytes);
+    const kept = { references: new Shelf<Reference>('reference'), channels: new Channels() };
+    const engine: Engine = (this.#engine = {
+      ...parts,
+      ...kept,
+      memory: { limitBytes: settings.queryMemoryBytes, usedBytes: 0 },
+      inTurn: (caller, use) => this.#track(this.#inTurn(caller, use)),
+      query: (namespace, text, parameters) => execute(text, this.#request(namespace, parameters, [])),
+    });
+    this.#services = {
+      ...kept,
+      metadataSources,
+      metadataCopies: new SizedQueue(),
+      tasks: new Tasks(engine),
+      alarms: new Outbox(receivers, engine),
+    };
+    setMaxListeners(0, this.#closing.signal);
+  }
+
+  startTasks(): void {
+    this.#services.alarms.start();
+    this.#services.tasks.start();
+  }
+
+  async run(
+    text: string,
+    parameters: Parameters,
+    options: QueryOptions & Pick<QueryRequest, 'deliver'>,
+  ): Promise<QueryResult> {
+    const namespace = checkedCall(text, parameters, options);
+    if (this.running === LIMITS.runningQueries)
+      throw new VarveError('overloaded', `${LIMITS.runningQueries} queries are running already; try again`);
+    const usual = this.#request(
+      namespace,
+      parameters,
+      options.signal ? [this.#closing.signal, options.signal] : [this.#closing.signal],
+    );
+    const request = {
+      ...usual,
+      cache: usesCache(options.cache) ? usual.cache : null,
+      deliver: options.deliver,
+      timeoutMs: checkWholeNumber('the time-out', options.timeoutMs ?? usual.timeoutMs, 1),
+    };
+    this.running++;
+    return this.#track(execute(text, request).finally(() => this.running--));
+  }
+
+  /** It ends quietly when its signal is aborted or the database is closed. */
+  async *stream(text: string, parameters: Parameters, options: StreamCall): AsyncGenerator<Update, void> {
+    const namespace = checkedCall(text, parameters, options);
+    if (this.streams === LIMITS.streams)
+      throw new VarveError('overloaded', `${grouped(LIMITS.streams)} streams are open already`);
+    const ending = new AbortController();
+    for (const signal of [this.#closing.signal, ...(options.signal ? [options.signal] : [])]) {
+      if (signal.aborted) return;
+      signal.addEventListener('abort', () => ending.abort(), { signal: ending.signal });
+    }
+    this.streams++;
+    try {
+      yield* streamUpdates(text, { namespace, parameters, signal: ending.signal }, this.#engine, options.onOpen);
+    } catch (error) {
+      if (!ending.signal.aborted) throw error;
+    } finally {
+      this.streams--;
+      ending.abort();
+    }
+  }
+
+  /** Cancels what is running. Afterwards nothing more is read or written. */
+  async close(): Promise<void> {
+    this.#closing.abort();
+    await this.#services.tasks.stop();
+    await Promise.allSettled(this.#underWay);
+    await this.#services.alarms.stop();
+  }
+
+  async #inTurn<T>(
+    { namespace, parameters, signal }: Caller,
+    use: (context: QueryContext, endTurn: () => void) => Promise<T>,
+  ): Promise<T> {
+    const endTurn = await this.#standingTurns.take();
+    const request = this.#request(namespace, parameters, [this.#closing.signal, signal]);
+    return withContext(request, (context) => use(context, endTurn)).finally(endTurn);
+  }
+
+  #request(namespace: string, parameters: Parameters, signals: readonly AbortSignal[]): QueryRequest {
+    const { shard, connectors, clock, scanners, settings } = this.#parts;
+    const cache = this.resultCache.capacityBytes > 0 ? this.resultCache : null;
+    const shared = { shard, connectors, clock, scanners, cache, services: this.#services, memory: this.#engine.memory };
+    return { ...shared, namespace, parameters, signals, timeoutMs: settings.queryTimeoutMs };
+  }
+
+  #track<T>(work: Promise<T>): Promise<T> {
+    const tracked = work.finally(() => this.#underWay.delete(tracked));
+    this.#underWay.add(tracked);
+    return tracked;
+  }
+}
+
+/** Gives the namespace. */
+function checkedCall(text: unknown, parameters: unknown, { namespace }: StreamOptions): string {
+  if (typeof text !== 'string') throw new VarveError('bad_request', 'the query must be a string');
+  if (typeof parameters !== 'object' || parameters === null || Array.isArray(parameters))
+    throw new VarveError('bad_request', 'the parameters must be an object, with a member for each $name');
+  return checkName('namespace', namespace ?? DEFAULT_NAMESPACE);
+}
+
+function usesCache(option: unknown = true): boolean {
+  if (typeof option === 'boolean') return option;
+  throw new VarveError('bad_request', 'cache must be true or false');
+}

@@ -1,0 +1,99 @@
+/** /stream: a standing query's updates, as server-sent events. */
+import type { FastifyInstance } from 'fastify';
+import { once } from 'node:events';
+import type { ServerResponse } from 'node:http';
+import { setImmediate as nextTurn } from 'node:timers/promises';
+import type { Database } from '../database.js';
+import { VarveError, asVarveError, messageOf } from '../model/errors.js';
+import type { Update } from '../standing/stream.js';
+import { renderJson } from '../tql/render.js';
+import type { BodyReader } from './body.js';
+import { SEND_TIMEOUT_MS, readQuery, type QueryBody } from './query-route.js';
+import { namespaceOf, searchParams, type SearchParams } from './search-params.js';
+
+/** Proxies close a connection that is silent for long. */
+const HEARTBEAT_MS = 15_000;
+
+export function addStreamRoute(app: FastifyInstance, database: Database, bodies: BodyReader): void {
+  const open = new Set<AbortController>();
+  app.addHook('preClose', (done) => {
+    for (const ending of open) ending.abort();
+    done();
+  });
+
+  app.route({
+    method: ['GET', 'POST'],
+    url: '/stream',
+    exposeHeadRoute: false,
+    async handler(request, reply) {
+      const params = searchParams(request, request.method === 'GET' ? ['query', 'params'] : []);
+      const ending = new AbortController();
+      open.add(ending);
+      reply.raw.once('close', () => open.delete(ending) && ending.abort());
+      const body = request.method === 'GET' ? queryOfSearch(params) : await readQuery(request, bodies);
+      // A mistake in the query is still answered with a status.
+      let onOpen = (): void => {};
+      const opened = new Promise<void>((resolve) => (onOpen = resolve));
+      const updates = database.stream(body.query, body.params ?? {}, {
+        namespace: namespaceOf(params),
+        signal: ending.signal,
+        onOpen,
+      });
+      const first = updates.next();
+      await Promise.race([opened, first]);
+      reply.hijack();
+      await sendEvents(reply.raw, first, updates, ending.signal);
+    },
+  });
+}
+
+function queryOfSearch({ query, params = '{}' }: SearchParams): QueryBody {
+  if (query === undefined) throw new VarveError('bad_request', 'say what to stream, as in /stream?query=select…');
+  try {
+    return { query, params: JSON.parse(params) as QueryBody['params'] };
+  } catch (error) {
+    throw new VarveError('bad_request', `params must be a JSON object: ${messageOf(error)}`);
+  }
+}
+
+async function sendEvents(
+  response: ServerResponse,
+  first: Promise<IteratorResult<Update, void>>,
+  updates: AsyncGenerator<Update, void>,
+  ending: AbortSignal,
+): Promise<void> {
+  response.writeHead(200, {
+    'content-type': 'text/event-stream; charset=utf-8',
+    'cache-control': 'no-store',
+    'x-accel-buffering': 'no',
+    connection: 'close',
+  });
+  response.flushHeaders();
+  let isWithinEvent = false;
+  const heartbeat = setInterval(() => isWithinEvent || response.write(':\n\n'), HEARTBEAT_MS);
+  try {
+    for (let next = await first; !next.done; next = await updates.next()) {
+      const { kind, from, to } = next.value;
+      isWithinEvent = true;
+      response.write(`event: ${kind}\ndata: `);
+      for (const piece of renderJson(next.value, { kind, from, to })) await write(response, piece, ending);
+      response.write('\n');
+      isWithinEvent = false;
+    }
+    response.end();
+  } catch (error) {
+    // An EventSource has an "error" event of its own, for the connection.
+    if (isWithinEvent) response.destroy();
+    else response.end(`event: failure\ndata: ${JSON.stringify({ error: asVarveError(error).toJSON() })}\n\n`);
+  } finally {
+    clearInterval(heartbeat);
+    await updates.return();
+  }
+}
+
+/** Waits while the client is not taking what is sent, but not for good. */
+async function write(response: ServerResponse, piece: string, ending: AbortSignal): Promise<void> {
+  if (response.write(piece)) return nextTurn();
+  const deadline = setTimeout(() => response.destroy(), SEND_TIMEOUT_MS);
+  await once(response, 'drain', { signal: ending }).finally(() => clearTimeout(deadline));
+}

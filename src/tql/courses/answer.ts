@@ -1,0 +1,81 @@
+import { lowerBound } from '../../codec/arrays.js';
+import { ALL_TIME, type TimeRange, intersect } from '../../model/time.js';
+import { Stats } from '../../sketch/stats.js';
+import { ZEROS } from '../../tslsm/block.js';
+import type { QueryContext } from '../context.js';
+import { grouper } from '../select/aggregation.js';
+import type { GroupTable } from '../select/group-table.js';
+import type { Measures } from '../select/measures.js';
+import type { Plan } from '../select/plan.js';
+import type { Stretch, Trace } from './kinds.js';
+import type { CourseMeasure } from './plan.js';
+import { gatherTraces } from './traces.js';
+
+/** Appends the courses' answers to those of the finished table. A value that is held may give it new cells. */
+export async function answerCourses(
+  plan: Plan,
+  measures: Measures,
+  table: GroupTable,
+  context: QueryContext,
+): Promise<void> {
+  const groupOf = grouper(plan, table, null);
+  const figure = { times: ZEROS, values: new Float64Array(1), heap: null };
+  const columns = measures.courses.map(() => new Map<number, Stats>());
+  for (const [place, measure] of measures.courses.entries()) {
+    for (const [series, trace] of await gatherTraces(plan, measure, context)) {
+      for (const [start, stretch] of stretchesOf(trace, measure, plan, context)) {
+        await context.pace();
+        figure.values[0] = measure.course.of(trace, stretch, measure.holdUs);
+        if (Number.isNaN(figure.values[0])) continue;
+        const cell = table.cell(groupOf(series, 0), table.windows.starting(start));
+        const stats = columns[place].get(cell) ?? new Stats();
+        if (!columns[place].has(cell)) context.hold(2 * stats.sizeBytes);
+        columns[place].set(cell, stats);
+        stats.add(figure, 0, 1);
+      }
+    }
+  }
+  const ofNoRows = measures.answerFrom(measures.newStates());
+  for (let cell = 0; cell < table.cells.size; cell++) {
+    const figures = measures.courses.map(
+      ({ course: { ask } }, place) => columns[place].get(cell)?.finish({ ask }) ?? null,
+    );
+    table.answers[cell] = [...(table.answers[cell] ?? ofNoRows), ...figures];
+    await context.pace();
+  }
+}
+
+/** The windows, by their starts, in which the series may have a figure. */
+function* stretchesOf(
+  { times }: Trace,
+  { course, holdUs }: CourseMeasure,
+  { framing, range, starts }: Plan,
+  context: QueryContext,
+): Generator<[start: number, stretch: Stretch]> {
+  if (times.length === 0) return;
+  const last = times[times.length - 1];
+  // Nothing is held into the future. With no end to the range, the last value lasts out its windows and no more.
+  const known = course.holds ? Math.max(last, context.readClock()) : Infinity;
+  function stretchIn(window: TimeRange): Stretch {
+    const { from, to } = intersect(window, range);
+    return {
+      from,
+      to: Math.min(known, to === Infinity ? last : to),
+      first: lowerBound(times, from),
+      end: lowerBound(times, to),
+    };
+  }
+  if (!framing) return yield [-Infinity, stretchIn(ALL_TIME)];
+
+  const lastsUs = course.holds ? holdUs : 0;
+  const lastStart = range.to === Infinity ? last : known;
+  for (let start = starts.from; ; start = framing.starts.endOf(start)) {
+    const next = lowerBound(times, start);
+    if (next === 0 || times[next - 1] + lastsUs <= start) {
+      if (next === times.length) return;
+      start = Math.max(start, framing.firstEndingAfter(times[next]));
+    }
+    if (start >= starts.to || start > lastStart) return;
+    yield [start, stretchIn({ from: start, to: framing.endOf(start) })];
+  }
+}

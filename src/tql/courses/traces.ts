@@ -1,0 +1,91 @@
+/** Gathers each series' samples from wherever they lie, and puts them in order. */
+import type { Pace } from '../../io/clock.js';
+import { rangesOf } from '../../model/time-ranges.js';
+import { SECOND, type TimeRange } from '../../model/time.js';
+import type { Selection } from '../../series/selection.js';
+import type { QueryContext } from '../context.js';
+import { sortPaced } from '../select/ordering.js';
+import { picked } from '../select/pick-rows.js';
+import type { Plan } from '../select/plan.js';
+import { scanRows } from '../select/scan-basis.js';
+import { SeriesLeaders } from '../select/series-leaders.js';
+import { dataBounds } from '../select/timing.js';
+import type { Trace } from './kinds.js';
+import type { CourseMeasure } from './plan.js';
+
+const SAMPLE_BYTES = 24;
+const TRACE_BYTES = 250;
+/** The search for the sample before the range goes this far back at first, and so many times further each round. */
+const FIRST_REACH_US = SECOND;
+const REACH_GROWTH = 8;
+
+/** By one of the series' ids: one that has left memory and come back has two. */
+export async function gatherTraces(
+  plan: Plan,
+  measure: CourseMeasure,
+  context: QueryContext,
+): Promise<Map<number, Trace>> {
+  const { snapshot, range } = plan;
+  const leaders = SeriesLeaders.by(snapshot.table.tags, snapshot);
+  const traces = new Map<number, Trace>();
+  function traceOf(leader: number): Trace {
+    if (!traces.has(leader)) context.hold(TRACE_BYTES);
+    const trace = traces.get(leader) ?? { times: [], values: [] };
+    traces.set(leader, trace);
+    return trace;
+  }
+
+  async function visitSamples(
+    selection: Selection,
+    within: TimeRange,
+    visitorOf: (leader: number) => (time: number, value: number) => void,
+  ): Promise<void> {
+    await scanRows({ ...plan, selection }, rangesOf(within), context, (series, times, count) => {
+      const visit = visitorOf(leaders.of(series));
+      for (let place = 0; place < count; place++) {
+        const value = measure.input.evaluate(picked[place]);
+        if (value !== null) visit(times[picked[place]], Number(value));
+      }
+    });
+  }
+
+  if (range.from >= range.to) return traces;
+  await visitSamples(plan.selection, range, (leader) => {
+    const { times, values } = traceOf(leader);
+    return (time, value) => {
+      context.hold(SAMPLE_BYTES);
+      times.push(time);
+      values.push(value);
+    };
+  });
+
+  const floor = Math.max(dataBounds(snapshot).minTime, range.from - measure.holdUs);
+  const before = new Map<number, { time: number; value: number }>();
+  let wanting = plan.selection;
+  for (let to = range.from, reachUs = FIRST_REACH_US; to > floor && wanting.length > 0; reachUs *= REACH_GROWTH) {
+    wanting = wanting.filter(
+      (series) => !before.has(leaders.of(series)) && (measure.course.holds || traces.has(leaders.of(series))),
+    );
+    await visitSamples(wanting, { from: to - reachUs, to }, (leader) => (time, value) => {
+      const known = before.get(leader);
+      if (!known || time > known.time || (time === known.time && value > known.value))
+        before.set(leader, { time, value });
+    });
+    to -= reachUs;
+  }
+  for (const [leader, { time, value }] of before) {
+    traceOf(leader).times.unshift(time);
+    traceOf(leader).values.unshift(value);
+  }
+  for (const [leader, trace] of traces) traces.set(leader, await inOrder(trace, context.pace));
+  return traces;
+}
+
+async function inOrder(trace: Trace, pace: Pace): Promise<Trace> {
+  const { times, values } = trace;
+  const compare = (a: number, b: number): number => times[a] - times[b] || values[a] - values[b];
+  await pace();
+  if (times.every((_, sample) => sample === 0 || compare(sample - 1, sample) <= 0)) return trace;
+  const order = await sortPaced([...times.keys()], compare, pace);
+  return { times: order.map((sample) => times[sample]), values: order.map((sample) => values[sample]) };
+}

@@ -1,0 +1,104 @@
+/** A source and its stages. */
+import { errorAt } from '../model/errors.js';
+import { LIMITS } from '../model/limits.js';
+import type { TimeRange } from '../model/time.js';
+import type { Cascade, Query } from './ast.js';
+import type { QueryContext } from './context.js';
+import { type Environment, badQuery } from './expression/compiled.js';
+import type { Effect, Flow, Run } from './flow.js';
+import { parseInnerQuery, within } from './inner/placeholders.js';
+import { print } from './print.js';
+import { type Relation, relation } from './result.js';
+import { clausesOf } from './select/clauses.js';
+import { describeRun, type Step } from './select/explain.js';
+import { prepareSelect } from './select/select.js';
+import { planZone } from './select/timing.js';
+import { HeldTables, SeriesWereMissing } from './snapshots.js';
+import { cascade } from './stages/cascade.js';
+import type { Piped } from './stages/piped.js';
+import { hasEffect, runStages } from './stages/pipeline.js';
+import { UTC } from './time/zone.js';
+
+export interface QueryOptions {
+  /** For a standing query: see `Schedule`. */
+  readonly ends?: TimeRange;
+  /** For `cascade`, in place of the channel's latest. */
+  readonly batch?: Piped;
+}
+
+export interface Outcome {
+  readonly piped: Piped;
+  readonly effects: readonly Effect[];
+}
+
+export const runQuery = (query: Query, context: QueryContext, options: QueryOptions = {}): Promise<Outcome> =>
+  withFlow(query, context, async (flow) => ({ piped: await runPipeline(query, flow, options), effects: flow.effects }));
+
+export async function carryOut({ effects }: Outcome, run: Run): Promise<void> {
+  for (const effect of effects) await effect(run);
+}
+
+/** Holds every table that the query may read, while `use` runs. That may be called again, so it must do nothing lasting. */
+export async function withFlow<T>(query: Query, context: QueryContext, use: (flow: Flow) => Promise<T>): Promise<T> {
+  const zone = query.kind === 'select' ? planZone(clausesOf(query), context) : UTC;
+  const names = await tablesOf(query, { context, zone });
+  for (const { innerQueries } = context; ; context.innerQueries = innerQueries) {
+    const tables = new HeldTables(names, context);
+    const flow: Flow = {
+      context,
+      zone,
+      tables,
+      isDry: context.isDry,
+      effects: [],
+      metadata: new Map(),
+      runInner(inner, isDry) {
+        const innerZone =
+          inner.kind === 'select' && clausesOf(inner).timezone ? planZone(clausesOf(inner), context) : this.zone;
+        return runPipeline(inner, { ...this, zone: innerZone, isDry: this.isDry || isDry });
+      },
+      runApart: async (other) => (await runQuery(other, context)).piped,
+    };
+    try {
+      return await use(flow);
+    } catch (error) {
+      if (!(error instanceof SeriesWereMissing)) throw error;
+    } finally {
+      tables.release();
+    }
+  }
+}
+
+async function runPipeline(query: Query, flow: Flow, { ends, batch }: QueryOptions = {}): Promise<Piped> {
+  const source =
+    query.kind === 'cascade' ? await cascade(query, batch, flow) : await (await prepareSelect(query, flow, ends)).run();
+  return runStages(query.stages, source, flow);
+}
+
+/** Also refuses inner queries that are nested too deep or would do more than give rows. */
+async function tablesOf(query: Query, environment: Environment, depth = 0): Promise<string[]> {
+  const names = query.kind === 'select' ? [query.table.name] : [];
+  if (query.stages.length > LIMITS.stages)
+    throw errorAt('too_large', query.stages[LIMITS.stages].at, `a query may have ${LIMITS.stages} stages`);
+  for (const stage of query.stages) {
+    if (depth > 0 && hasEffect(stage))
+      throw badQuery(stage, `an inner query cannot have "${stage.kind}"; put it in the outer one`);
+    if (stage.kind !== 'template' && stage.kind !== 'join') continue;
+    if (depth === LIMITS.innerQueryDepth)
+      throw errorAt('too_large', stage.at, `inner queries may be nested ${LIMITS.innerQueryDepth} deep`);
+    const inner = await parseInnerQuery(stage.text, environment);
+    names.push(...(await within(stage.text, () => tablesOf(inner, environment, depth + 1))));
+  }
+  return names;
+}
+
+export const explainQuery = (query: Query, analyzes: boolean, context: QueryContext): Promise<Relation> =>
+  withFlow(query, context, async (flow) => {
+    const prepared = query.kind === 'select' ? await prepareSelect(query, flow) : null;
+    const steps: Step[] = (await prepared?.describe()) ?? [['channel', print((query as Cascade).channel)]];
+    if (query.stages.length > 0) steps.push(['stages', query.stages.map(({ kind }) => kind).join(', ')]);
+    if (analyzes) {
+      const source = (await prepared?.run({ usesCache: false })) ?? (await cascade(query as Cascade, undefined, flow));
+      steps.push(...describeRun(context, (await runStages(query.stages, source, flow)).rows.length));
+    }
+    return relation({ step: 'string', detail: 'string' }, steps);
+  });

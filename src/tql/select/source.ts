@@ -1,0 +1,95 @@
+/** Which rows of a table a select is about. */
+import type { TokenQuery } from '../../copr/token-query.js';
+import { ALL_TIME, type TimeRange, intersect } from '../../model/time.js';
+import type { Selection } from '../../series/selection.js';
+import type { FamilySnapshot, Snapshot } from '../../shard/snapshot.js';
+import type { Select } from '../ast.js';
+import type { Flow } from '../flow.js';
+import type { Metadata } from '../metadata/metadata.js';
+import { type TableSnapshot, needSeries } from '../snapshots.js';
+import { type Extent, Framing, clippedTo, endingIn } from '../time/framing.js';
+import { Schedule } from '../time/schedule.js';
+import { allOf, conjunctsOf, nameAt } from '../walk.js';
+import { clausesOf, nodesOfSelect } from './clauses.js';
+import { HAS_METADATA, RowScope } from './row-scope.js';
+import { selectSeries } from './series-filter.js';
+import { planRange, snapToSlots } from './timing.js';
+import { planTokens } from './token-plan.js';
+import { findWatermark, planConfidence } from './watermark.js';
+import { type Where, planWhere } from './where.js';
+import { planFraming, statedFraming } from './window-plan.js';
+
+export interface Source extends Extent {
+  readonly snapshot: Snapshot;
+  /** Of the table that is written to, which differs if the query names a view. */
+  readonly family: FamilySnapshot;
+  readonly rows: RowScope;
+  readonly where: Where;
+  /** For a log table: what a batch must hold to be worth reading. */
+  readonly tokens: TokenQuery | null;
+  readonly selection: Selection;
+  readonly framing: Framing | null;
+  /** Null with no "with confidence". */
+  readonly watermark: number | null;
+  /** About how many expression nodes a row costs. */
+  readonly rowWork: number;
+}
+
+export interface SourceOptions {
+  readonly metadata: Metadata | null;
+  /** What a standing query's run covers, in place of what the clauses and the clock would give. */
+  readonly ends?: TimeRange;
+  /** No series is chosen. */
+  readonly isDry: boolean;
+}
+
+export async function planSource(
+  select: Select,
+  { snapshot, family }: TableSnapshot,
+  { context, zone }: Pick<Flow, 'context' | 'zone'>,
+  { metadata, ends, isDry }: SourceOptions,
+): Promise<Source> {
+  const clauses = clausesOf(select);
+  const environment = { context, zone };
+  const rows = new RowScope(environment, snapshot, metadata);
+  const isListed = clauses.joinmeta?.isLeft === false ? [nameAt(clauses.joinmeta.at, HAS_METADATA)] : [];
+  const where = planWhere(allOf([...conjunctsOf(clauses.where?.condition), ...isListed]), rows);
+  const stated = planRange(ends ? {} : clauses, where.range, environment);
+  const framing = statedFraming(clauses, environment);
+  const confidence = planConfidence(clauses, framing, rows);
+  const schedule = new Schedule(clauses, framing, environment);
+  const selection = isDry ? new Uint32Array(0) : await selectSeries(where.tagConditions, rows, snapshot);
+
+  // With an interval, the range counts back from the end of "when", or from now.
+  const intervalUs = schedule.intervalUs ?? (clauses.period && !clauses.when ? schedule.stepUs : Infinity);
+  let end = intervalUs === Infinity ? Infinity : stated.to;
+  if (intervalUs < Infinity && !clauses.when) end = Math.min(end, context.readClock() + (framing ? 0 : 1));
+  let watermark: number | null = null;
+  if (confidence && !ends) {
+    const floor =
+      intervalUs === Infinity ? stated.from : Math.min(end, context.readClock()) - intervalUs - confidence.patienceUs;
+    await needSeries(snapshot, floor, context);
+    watermark = await findWatermark(confidence, { snapshot, selection }, floor, context);
+    end = Math.min(end, watermark);
+  }
+  end = framing?.lastEndBy(end) ?? end;
+  const released = endingIn(ends ?? { from: intervalUs === Infinity ? -Infinity : end - intervalUs, to: end }, framing);
+  const range = snapToSlots(intersect(stated, released.range), snapshot.table.resolutionUs, context);
+  await needSeries(snapshot, range.from, context);
+
+  const chosen = planFraming(clauses, framing, { range, snapshot }, environment);
+  const usesTokens = snapshot.table.kind === 'log' && !clauses.noIndex;
+  return {
+    snapshot,
+    family,
+    rows,
+    where,
+    tokens: usesTokens && where.rowCondition ? planTokens(where.rowCondition, rows) : null,
+    selection,
+    range,
+    starts: intersect(clippedTo(range, chosen).starts, framing ? released.starts : ALL_TIME),
+    framing: chosen,
+    watermark,
+    rowWork: nodesOfSelect(select).length,
+  };
+}

@@ -1,0 +1,99 @@
+/** What a query must be like to be run again and again, and how it is. */
+import { quoted } from '../model/errors.js';
+import { type TimeRanges, appendRange } from '../model/time-ranges.js';
+import type { TimeRange } from '../model/time.js';
+import { visitChanges } from '../tslsm/changes.js';
+import type { Query, Select } from './ast.js';
+import type { QueryContext } from './context.js';
+import { COURSES } from './courses/kinds.js';
+import { labelOf } from './expression/compile.js';
+import { badQuery } from './expression/compiled.js';
+import { runQuery, withFlow } from './query.js';
+import { clausesOf, nodesOfSelect } from './select/clauses.js';
+import { prepareSelect } from './select/select.js';
+import { planZone } from './select/timing.js';
+import { statedFraming } from './select/window-plan.js';
+import { isPerWindow } from './stages/pipeline.js';
+import { Schedule } from './time/schedule.js';
+import { UTC } from './time/zone.js';
+
+const CELL_BYTES = 80;
+
+export interface StandingPlan {
+  readonly select: Select;
+  readonly schedule: Schedule;
+  readonly hasConfidence: boolean;
+  /** Each window's rows depend on no other's, so a run need only work out the new and the changed ones. */
+  readonly isPerWindow: boolean;
+  /** A late sample may change any window after its own. */
+  readonly looksBack: boolean;
+}
+
+/** Runs the query with no rows, to find its mistakes. Null for a cascade, which runs when its channel is sent to. */
+export async function checkStanding(query: Query, context: QueryContext): Promise<StandingPlan | null> {
+  context.isDry = true;
+  if (query.kind === 'cascade') {
+    const name = labelOf(query.channel, { context, zone: UTC }, 'channel');
+    if (context.services.channels.get(context.namespace, name.name)) await runQuery(query, context);
+    else context.warnings.add(`nothing has been sent to channel ${quoted(name.name)} yet`);
+    return null;
+  }
+
+  const clauses = clausesOf(query);
+  if (clauses.when?.from)
+    throw badQuery(clauses.when, 'a standing query moves with the clock; say how far it looks back with "interval"');
+  const environment = { context, zone: planZone(clauses, context) };
+  const schedule = new Schedule(clauses, statedFraming(clauses, environment), environment, true);
+  if (schedule.stepUs === 0)
+    throw badQuery(query, 'a standing query needs "period" or "window by", to say how often it runs');
+  const { piped } = await runQuery(query, context, { ends: schedule.endsOf(schedule.endBy(context.readClock())) });
+  const { fill, order, limit, offset } = clauses;
+  return {
+    select: query,
+    schedule,
+    hasConfidence: clauses.confidence !== undefined,
+    isPerWindow:
+      schedule.framing !== null &&
+      piped.framing !== null &&
+      (schedule.intervalUs ?? Infinity) >= schedule.periodUs &&
+      (fill?.method ?? 'none') === 'none' &&
+      !(order ?? limit ?? offset) &&
+      query.stages.every(isPerWindow),
+    looksBack: nodesOfSelect(query).some((node) => node.kind === 'call' && COURSES.has(node.name)),
+  };
+}
+
+/** Up to when the groups have reported. */
+export function watermarkOf({ select, schedule }: StandingPlan, context: QueryContext): Promise<number> {
+  const { at } = select;
+  const length = { kind: 'duration', at, us: schedule.intervalUs ?? Math.ceil(schedule.stepUs), months: 0 } as const;
+  const clauses = [
+    ...select.clauses.filter(({ kind }) => kind !== 'interval' && kind !== 'when'),
+    { kind: 'interval', at, length } as const,
+  ];
+  const query = { ...select, clauses, stages: [] };
+  return withFlow(query, context, async (flow) => (await prepareSelect(query, flow)).source.watermark as number);
+}
+
+/** The times within `range` that have been written to since a commit, in any of the query's tables, and the last commit. */
+export function changesOf(
+  select: Select,
+  since: number,
+  range: TimeRange,
+  context: QueryContext,
+): Promise<{ ranges: TimeRanges; version: number }> {
+  return withFlow(select, context, async ({ tables }) => {
+    const cells = new Map<number, number>();
+    for (const family of tables.families()) {
+      const visit = ({ from, to }: TimeRange): void => {
+        if (!cells.has(from)) context.hold(CELL_BYTES);
+        cells.set(from, Math.max(to, cells.get(from) ?? to));
+      };
+      await visitChanges(family, family.table, { since, range, pace: context.pace, visit });
+    }
+    const ranges: TimeRange[] = [];
+    for (const from of Float64Array.from(cells.keys()).sort())
+      appendRange(ranges, { from, to: cells.get(from) as number });
+    return { ranges, version: tables.version };
+  });
+}
