@@ -8,7 +8,7 @@ import { classPathOf } from '../test/support/maven.js';
 import { ROOT } from '../test/support/paths.js';
 import { inScratchFolder, megabytes, milliseconds, report, times } from './harness.js';
 import { cpuSeconds, folderBytes, median, peakMemoryBytes, sendAll } from './measure.js';
-import { debianProgram } from '../test/support/debian.js';
+import { debianProgram } from './peers/debian.js';
 import { startVarve } from './peers/varve.js';
 import { bodiesOf, workloadFile } from './workloads/bodies.js';
 import { logLines, logRecords, SAMPLE_NAME } from './workloads/logs.js';

@@ -23,7 +23,7 @@ import type { Scanners } from './tql/select/scan-helpers.js';
 import type { Services } from './tql/services.js';
 
 /** Standing queries that run at once. A write waits for a slice of each. */
-const STANDING_TURNS = 2;
+const STANDING_TURNS = 4;
 
 export interface QueryParts extends Outside, Pick<Engine, 'shard' | 'clock' | 'warn' | 'log' | 'write'> {
   readonly connectors: ReadonlyMap<string, Connector>;
@@ -131,6 +131,8 @@ export class Queries {
     use: (context: QueryContext, endTurn: () => void) => Promise<T>,
   ): Promise<T> {
     const endTurn = await this.#standingTurns.take();
+    // Each is short, but many in a row would keep writes waiting just as one long one would.
+    await this.#parts.clock.yield();
     const request = this.#request(namespace, parameters, [this.#closing.signal, signal]);
     return withContext(request, (context) => use(context, endTurn)).finally(endTurn);
   }

@@ -1,6 +1,6 @@
 import { freePort, launch, waitFor } from '../../test/support/processes.js';
 import { folderBytes, send, sendAll } from '../measure.js';
-import { debianProgram } from '../../test/support/debian.js';
+import { debianProgram } from './debian.js';
 
 /** With its defaults, under which it syncs every write. It has no command to finish its compactions. */
 export async function startInfluxDb(folder) {

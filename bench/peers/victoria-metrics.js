@@ -3,7 +3,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { freePort, launch, waitFor } from '../../test/support/processes.js';
 import { folderBytes, send, sendAll } from '../measure.js';
 import { SPAN_MS, START_MS } from '../workloads/metrics.js';
-import { debianProgram, debianVersion } from '../../test/support/debian.js';
+import { debianProgram, debianVersion } from './debian.js';
 
 export async function startVictoriaMetrics(folder) {
   const address = `127.0.0.1:${await freePort()}`;

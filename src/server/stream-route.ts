@@ -2,7 +2,6 @@
 import type { FastifyInstance } from 'fastify';
 import { once } from 'node:events';
 import type { ServerResponse } from 'node:http';
-import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { Database } from '../database.js';
 import { VarveError, asVarveError, messageOf } from '../model/errors.js';
 import type { Update } from '../standing/stream.js';
@@ -13,6 +12,7 @@ import { namespaceOf, searchParams, type SearchParams } from './search-params.js
 
 /** Proxies close a connection that is silent for long. */
 const HEARTBEAT_MS = 15_000;
+const PIECE_LENGTH = 65_536;
 
 export function addStreamRoute(app: FastifyInstance, database: Database, bodies: BodyReader): void {
   const open = new Set<AbortController>();
@@ -73,11 +73,8 @@ async function sendEvents(
   const heartbeat = setInterval(() => isWithinEvent || response.write(':\n\n'), HEARTBEAT_MS);
   try {
     for (let next = await first; !next.done; next = await updates.next()) {
-      const { kind, from, to } = next.value;
       isWithinEvent = true;
-      response.write(`event: ${kind}\ndata: `);
-      for (const piece of renderJson(next.value, { kind, from, to })) await write(response, piece, ending);
-      response.write('\n');
+      for (const piece of eventOf(next.value)) await write(response, piece, ending);
       isWithinEvent = false;
     }
     response.end();
@@ -91,9 +88,20 @@ async function sendEvents(
   }
 }
 
+/** In few pieces, since each is a system call. */
+function* eventOf(update: Update): Generator<string> {
+  const { kind, from, to } = update;
+  let text = `event: ${kind}\ndata: `;
+  for (const piece of renderJson(update, { kind, from, to })) {
+    if (text.length >= PIECE_LENGTH) yield text;
+    text = text.length >= PIECE_LENGTH ? piece : text + piece;
+  }
+  yield `${text}\n`;
+}
+
 /** Waits while the client is not taking what is sent, but not for good. */
 async function write(response: ServerResponse, piece: string, ending: AbortSignal): Promise<void> {
-  if (response.write(piece)) return nextTurn();
+  if (response.write(piece)) return;
   const deadline = setTimeout(() => response.destroy(), SEND_TIMEOUT_MS);
   await once(response, 'drain', { signal: ending }).finally(() => clearTimeout(deadline));
 }

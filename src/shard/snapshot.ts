@@ -1,5 +1,6 @@
 import type { TableSchema } from '../model/schema.js';
-import type { Page } from '../tslsm/memtable.js';
+import type {} from '../tslsm/memtable.js';
+import type { Page } from '../tslsm/page.js';
 import type { HeldSection, ScanSource } from '../tslsm/scan-request.js';
 import type { FileStore } from './file-store.js';
 import type { IndexedTable, LiveState } from './live-state.js';

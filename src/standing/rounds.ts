@@ -3,14 +3,17 @@ import { grouped } from '../model/errors.js';
 import { LIMITS } from '../model/limits.js';
 import type { StandingProgress } from '../model/task.js';
 import { type TimeRanges, appendRange, rangesOf } from '../model/time-ranges.js';
-import { MINUTE, SECOND, type TimeRange, floorTo, intersect } from '../model/time.js';
+import { MILLISECOND, MINUTE, SECOND, type TimeRange, floorTo, intersect } from '../model/time.js';
 import type { QueryContext } from '../tql/context.js';
 import { describeRange } from '../tql/select/timing.js';
 import { type StandingPlan, changesOf, watermarkOf } from '../tql/standing.js';
 import { endingIn } from '../tql/time/framing.js';
+import type { Schedule } from '../tql/time/schedule.js';
 
 /** How often a window that is due is checked for its watermark. */
 const POLL_US = SECOND;
+/** A run waits this long, or a tenth of its period, for the rows that were on their way when its window ended. */
+const GRACE_US = 250 * MILLISECOND;
 /** A clock that has been set back further than this is not waited for. */
 const SET_BACK_US = MINUTE;
 
@@ -41,17 +44,13 @@ export async function planRound(
   given: StandingProgress | null,
   context: QueryContext,
 ): Promise<Round> {
-  const { schedule, hasConfidence } = plan;
+  const { schedule } = plan;
   const nowUs = context.readClock();
   const known = given && given.until > given.from && given.until <= nowUs + SET_BACK_US ? given : null;
   const isDue = !known || nowUs >= schedule.dueAfter(known.until);
-  const reached = isDue ? schedule.endBy(hasConfidence ? await watermarkOf(plan, context) : nowUs) : -Infinity;
+  const reached = isDue ? schedule.endBy(await watermarkOf(plan, context)) : -Infinity;
   const until = Math.max(reached, known?.until ?? -Infinity);
-  const dueUs = schedule.dueAfter(until);
-  const nextRoundUs =
-    dueUs > nowUs
-      ? Math.min(dueUs, floorTo(nowUs, schedule.periodUs) + schedule.periodUs)
-      : nowUs + Math.min(POLL_US, schedule.periodUs);
+  const nextRoundUs = nextRound(schedule, until, nowUs);
   if (!known) {
     const [ends, { version }] = [schedule.endsOf(until), context.shard.ledger];
     return {
@@ -77,6 +76,16 @@ export async function planRound(
       ? `it fell more than ${grouped(LIMITS.standingReach)} periods behind, and passed over the time ${skipped}`
       : undefined;
   return { runs, progress: known, version, nextRoundUs, warning };
+}
+
+/** When the next run is due, or sooner to look for corrections or for the watermark. */
+function nextRound(schedule: Schedule, until: number, nowUs: number): number {
+  const { periodUs } = schedule;
+  const dueUs = schedule.dueAfter(until);
+  const stepUs = dueUs > nowUs ? periodUs : Math.min(POLL_US, periodUs);
+  return (
+    Math.min(dueUs > nowUs ? dueUs : Infinity, floorTo(nowUs, stepUs) + stepUs) + Math.min(GRACE_US, periodUs / 10)
+  );
 }
 
 /** Each run covers much of the one before, and so takes its place. */

@@ -6,7 +6,7 @@ import type { TimeRange } from '../model/time.js';
 import type { Value } from '../tql/result.js';
 import { type Piped, STAGE_STEP, timePlace } from '../tql/stages/piped.js';
 import type { StandingPlan } from '../tql/standing.js';
-import { endingIn, Framing } from '../tql/time/framing.js';
+import { endingIn, type Framing } from '../tql/time/framing.js';
 import type { DueRun } from './rounds.js';
 
 /** Beyond this many, the oldest digests are forgotten, and a write there is sent on whether it changes the rows or not. */

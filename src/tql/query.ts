@@ -4,7 +4,7 @@ import { LIMITS } from '../model/limits.js';
 import type { TimeRange } from '../model/time.js';
 import type { Cascade, Query } from './ast.js';
 import type { QueryContext } from './context.js';
-import { type Environment, badQuery } from './expression/compiled.js';
+import { badQuery, type Environment } from './expression/compiled.js';
 import type { Effect, Flow, Run } from './flow.js';
 import { parseInnerQuery, within } from './inner/placeholders.js';
 import { print } from './print.js';
@@ -70,7 +70,9 @@ export async function withFlow<T>(query: Query, context: QueryContext, use: (flo
 
 async function runPipeline(query: Query, flow: Flow, { ends, batch }: QueryOptions = {}): Promise<Piped> {
   const source =
-    query.kind === 'cascade' ? await cascade(query, batch, flow) : await (await prepareSelect(query, flow, ends)).run();
+    query.kind === 'cascade'
+      ? await cascade(query, batch, flow)
+      : await (await prepareSelect(query, flow, { ends })).run();
   return runStages(query.stages, source, flow);
 }
 

@@ -12,6 +12,7 @@ import { runQuery, withFlow } from './query.js';
 import { clausesOf, nodesOfSelect } from './select/clauses.js';
 import { prepareSelect } from './select/select.js';
 import { planZone } from './select/timing.js';
+import { Reports } from './select/watermark.js';
 import { statedFraming } from './select/window-plan.js';
 import { isPerWindow } from './stages/pipeline.js';
 import { Schedule } from './time/schedule.js';
@@ -22,7 +23,8 @@ const CELL_BYTES = 80;
 export interface StandingPlan {
   readonly select: Select;
   readonly schedule: Schedule;
-  readonly hasConfidence: boolean;
+  /** Null with no "with confidence". */
+  readonly reports: Reports | null;
   /** Each window's rows depend on no other's, so a run need only work out the new and the changed ones. */
   readonly isPerWindow: boolean;
   /** A late sample may change any window after its own. */
@@ -51,7 +53,7 @@ export async function checkStanding(query: Query, context: QueryContext): Promis
   return {
     select: query,
     schedule,
-    hasConfidence: clauses.confidence !== undefined,
+    reports: clauses.confidence ? new Reports() : null,
     isPerWindow:
       schedule.framing !== null &&
       piped.framing !== null &&
@@ -63,8 +65,9 @@ export async function checkStanding(query: Query, context: QueryContext): Promis
   };
 }
 
-/** Up to when the groups have reported. */
-export function watermarkOf({ select, schedule }: StandingPlan, context: QueryContext): Promise<number> {
+/** Up to when the groups have reported; now, for a query that does not wait for them. */
+export async function watermarkOf({ select, schedule, reports }: StandingPlan, context: QueryContext): Promise<number> {
+  if (!reports) return context.readClock();
   const { at } = select;
   const length = { kind: 'duration', at, us: schedule.intervalUs ?? Math.ceil(schedule.stepUs), months: 0 } as const;
   const clauses = [
@@ -72,7 +75,11 @@ export function watermarkOf({ select, schedule }: StandingPlan, context: QueryCo
     { kind: 'interval', at, length } as const,
   ];
   const query = { ...select, clauses, stages: [] };
-  return withFlow(query, context, async (flow) => (await prepareSelect(query, flow)).source.watermark as number);
+  return withFlow(
+    query,
+    context,
+    async (flow) => (await prepareSelect(query, flow, { reports })).source.watermark as number,
+  );
 }
 
 /** The times within `range` that have been written to since a commit, in any of the query's tables, and the last commit. */

@@ -31,14 +31,20 @@ export const absentColumn = (field: number, count: number): Vector => ({
   heap: null,
 });
 
-function runsOf(seriesByRow: Uint32Array): Runs {
-  const series: number[] = [];
-  const ends: number[] = [];
-  for (let start = 0; start < seriesByRow.length; start = ends[ends.length - 1]) {
-    series.push(seriesByRow[start]);
-    ends.push(seriesEnd(seriesByRow, start));
+const NEAR_ROWS = 16;
+
+export function runsOf(seriesByRow: Uint32Array): Runs {
+  const series = new Uint32Array(seriesByRow.length);
+  const ends = new Uint32Array(seriesByRow.length);
+  let count = 0;
+  for (let start = 0; start < seriesByRow.length; start = ends[count++]) {
+    const id = (series[count] = seriesByRow[start]);
+    // Many series have a row or a few each, and then stepping beats a search.
+    let end = start + 1;
+    while (end < start + NEAR_ROWS && seriesByRow[end] === id) end++;
+    ends[count] = seriesByRow[end] === id ? seriesEnd(seriesByRow, end) : end;
   }
-  return { series, ends };
+  return { series: series.slice(0, count), ends: ends.slice(0, count) };
 }
 
 export class MemoryBlock implements Block {
@@ -49,7 +55,8 @@ export class MemoryBlock implements Block {
   #runs: Runs | undefined;
   readonly #vectors = new Map<number, Vector>();
 
-  constructor(rows: Rows, bounds: TimeBounds, isFolded: boolean) {
+  constructor(rows: Rows, bounds: TimeBounds, isFolded: boolean, runs?: Runs) {
+    this.#runs = runs;
     this.#rows = rows;
     this.minTime = bounds.minTime;
     this.maxTime = bounds.maxTime;

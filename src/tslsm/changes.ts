@@ -11,8 +11,9 @@ import { rangesOf, type TimeRanges } from '../model/time-ranges.js';
 import { ALL_TIME, SECOND, ceilTo, floorTo, overlaps, type TimeRange } from '../model/time.js';
 import type { ColumnIndex } from './level-index.js';
 import { LevelReader } from './level-reader.js';
-import type { PageContents } from './memtable.js';
+import type {} from './memtable.js';
 import { mergeSorted } from './merge.js';
+import type { PageContents } from './page.js';
 import type { HeldSection, ScanSource } from './scan-request.js';
 
 /** The level's one column. Its rows are all of series 0, and their times are the cells' starts. */
@@ -53,18 +54,27 @@ function keepLatest(times: Float64Array, versions: Float64Array, kept: Changes):
 const RECENT_CELLS = 256;
 const recentCells = new Float64Array(RECENT_CELLS);
 
-/** What the commits after `since` wrote to a page. A cell may come more than once. */
-function changesOfPage({ rows: { times }, commits }: PageContents, cellUs: number, since: number): Changes {
+/** What was written to a page. A cell may come more than once. */
+function changesOfPage({ rows: { times }, commits }: PageContents, cellUs: number): Changes {
   const cells: number[] = [];
   const versions: number[] = [];
   recentCells.fill(NaN);
   // Newest first, so that the first sight of a cell has its last version.
-  for (let place = commits.length - 1; place >= 0 && commits[place].version > since; place--) {
+  for (let place = commits.length - 1; place >= 0; place--) {
     const { end, version } = commits[place];
     addNewCells(times.subarray(commits[place - 1]?.end ?? 0, end), cellUs, cells);
     while (versions.length < cells.length) versions.push(version);
   }
   return { times: new Float64Array(cells), versions: new Float64Array(versions) };
+}
+
+/** Every standing query and cached answer asks the same of each new page. */
+const changesByPage = new WeakMap<PageContents, Changes>();
+
+function keptChangesOf(page: PageContents, cellUs: number): Changes {
+  const changes = changesByPage.get(page) ?? changesOfPage(page, cellUs);
+  changesByPage.set(page, changes);
+  return changes;
 }
 
 function addNewCells(times: Float64Array, cellUs: number, cells: number[]): void {
@@ -94,7 +104,7 @@ async function* changesOfSection(
 
 /** The level for a flush of these pages. */
 export const levelOfPages = (pages: readonly PageContents[], table: TableSchema): Rows =>
-  latestOfEachCell(sortRows(pages.map((page) => asRows(changesOfPage(page, cellWidthOf(table), 0)))));
+  latestOfEachCell(sortRows(pages.map((page) => asRows(changesOfPage(page, cellWidthOf(table))))));
 
 /** The level for a merge of these sections, in pieces. */
 export async function* levelOfSections(sections: readonly HeldSection[]): AsyncGenerator<Rows, void> {
@@ -110,6 +120,13 @@ export const lastChangeOf = ({ pages, sections }: ScanSource): number =>
     ...pages.map(({ commits }) => commits[commits.length - 1].version),
     ...sections.map(({ section }) => section.maxVersion),
   ].reduce((a, b) => Math.max(a, b), 0);
+
+/** The pages and sections that may hold something written after a commit. A view's pages do not say. */
+export const writtenAfter = (source: ScanSource, since: number): ScanSource => ({
+  ...source,
+  pages: source.pages.filter(({ commits }) => (commits.at(-1)?.version ?? Infinity) > since),
+  sections: source.sections.filter(({ section }) => section.maxVersion > since),
+});
 
 export interface ChangeRequest {
   readonly since: number;
@@ -133,9 +150,10 @@ export async function visitChanges(source: ScanSource, table: TableSchema, reque
     await request.pace();
   }
 
-  for (const page of source.pages) if (overlaps(page, range)) await visitAll(changesOfPage(page, cellUs, since));
-  for (const held of source.sections) {
-    if (held.section.maxVersion <= since || !overlaps(held.section, range)) continue;
+  const { pages, sections } = writtenAfter(source, since);
+  for (const page of pages) if (overlaps(page, range)) await visitAll(keptChangesOf(page, cellUs));
+  for (const held of sections) {
+    if (!overlaps(held.section, range)) continue;
     for await (const changes of changesOfSection(held, since, rangesOf(range))) await visitAll(changes);
   }
 }

@@ -3,7 +3,8 @@ import { extremes, sumOf } from '../codec/arrays.js';
 import type { Allocate } from '../codec/scratch.js';
 import { takeRows } from '../model/rows-take.js';
 import { rowCount, sliceRows, type Rows } from '../model/rows.js';
-import type { Page } from './memtable.js';
+import type {} from './memtable.js';
+import type { Page } from './page.js';
 
 const SAMPLES = 1024;
 /** The mark is this quantile of a flush and not its maximum, which a single wrong clock would own. */

@@ -1,57 +1,13 @@
-import { extremes } from '../codec/arrays.js';
+import { sumOf } from '../codec/arrays.js';
 import { RowsBuilder } from '../model/rows-builder.js';
-import { sortRows } from '../model/rows-sort.js';
 import { rowCount, rowsSizeBytes, sliceRows, type Rows } from '../model/rows.js';
-import type { TimeBounds } from '../model/time.js';
 import { Arena, type SlabPool } from './arena.js';
-import { LEAF_SHAPE } from './format.js';
+import { Bundle, Page, type Stretch } from './page.js';
 import type { Versions } from './section.js';
 
 /** Smaller writes gather in an open page, and larger ones are cut so that sorting a page takes a few milliseconds. */
 const MIN_PAGE_ROWS = 4096;
 const MAX_PAGE_ROWS = 65_536;
-
-/** The rows of a page before `end`, and after the stretch before, came from the commit `version`. */
-export interface Stretch {
-  readonly end: number;
-  readonly version: number;
-}
-
-/** What a worker is given of a page. */
-export type PageContents = Pick<Page, 'rows' | 'commits' | 'minTime' | 'maxTime'>;
-
-/** Rows that no longer change. Committing only copies them: they are sorted if and when a query reads them. */
-export class Page implements TimeBounds {
-  readonly rows: Rows;
-  /** Empty for a page that is made from others. */
-  readonly commits: readonly Stretch[];
-  /** The columns hold slots of states. */
-  readonly isFolded: boolean;
-  readonly minTime: number;
-  readonly maxTime: number;
-  #blocks: Page[] | undefined;
-
-  constructor(rows: Rows, commits: readonly Stretch[] = [], isFolded = false) {
-    this.rows = rows;
-    this.commits = commits;
-    this.isFolded = isFolded;
-    ({ min: this.minTime, max: this.maxTime } = extremes(rows.times));
-  }
-
-  get blockCount(): number {
-    return Math.ceil(rowCount(this.rows) / LEAF_SHAPE.blockRows);
-  }
-
-  /** The rows in sorted order, cut to the size of a file's blocks. */
-  blocks(): readonly Page[] {
-    if (this.#blocks) return this.#blocks;
-    const [sorted, { blockRows }] = [sortRows([this.rows]), LEAF_SHAPE];
-    return (this.#blocks = Array.from({ length: this.blockCount }, (_, block) => {
-      const from = block * blockRows;
-      return new Page(sliceRows(sorted, from, Math.min(rowCount(sorted), from + blockRows)));
-    }));
-  }
-}
 
 /** One table's share of a memtable: sealed pages, and an open one that takes small writes as they come. */
 export class TableBuffer implements Versions {
@@ -59,6 +15,7 @@ export class TableBuffer implements Versions {
   maxVersion: number;
   readonly #arena: Arena;
   readonly #sealed: Page[] = [];
+  #unbundled: Page[] = [];
   #sealedBytes = 0;
   #open = new RowsBuilder();
   #openCommits: Stretch[] = [];
@@ -98,7 +55,14 @@ export class TableBuffer implements Versions {
   }
 
   #addPage(rows: Rows, commits: readonly Stretch[]): void {
-    this.#sealed.push(new Page(this.#arena.store(rows), commits));
+    const page = new Page(this.#arena.store(rows), commits);
+    if (sumOf(this.#unbundled, (one) => rowCount(one.rows)) + rowCount(rows) > MAX_PAGE_ROWS) {
+      const bundle = new Bundle(this.#unbundled);
+      if (bundle.pages.length > 1) for (const one of bundle.pages) one.bundle = bundle;
+      this.#unbundled = [];
+    }
+    this.#unbundled.push(page);
+    this.#sealed.push(page);
     this.#sealedBytes += rowsSizeBytes(rows);
   }
 }

@@ -5,8 +5,10 @@
 import { sumOf } from '../codec/arrays.js';
 import { rowCount } from '../model/rows.js';
 import { touches } from '../model/time-ranges.js';
+import type { TimeBounds } from '../model/time.js';
 import { MemoryBlock } from './block.js';
-import type { Page } from './memtable.js';
+import type {} from './memtable.js';
+import type { Bundle, Page } from './page.js';
 import {
   stillWanted,
   visitingOrder,
@@ -19,6 +21,11 @@ import { candidateRowsOfSection, scanSection } from './section-scan.js';
 import { reusedBuffers } from './stored-block.js';
 import { visitBlock } from './visit-block.js';
 
+interface Part {
+  readonly bounds: TimeBounds;
+  readonly read: () => Promise<void>;
+}
+
 export async function scan(source: ScanSource, request: ScanRequest, stats: ScanStats): Promise<void> {
   if (request.selection.length === 0) return;
   const sections = source.sections.filter(({ section }) => touches(section, request.ranges));
@@ -30,7 +37,7 @@ export async function scan(source: ScanSource, request: ScanRequest, stats: Scan
     rows: sumOf(sections, ({ section }) => section.rows),
   };
   const parts = [
-    ...source.pages.map((page) => ({ bounds: page, read: () => scanPage(page, request, stats) })),
+    ...pageParts(source, request, stats),
     ...sections.map((held) => ({ bounds: held.section, read: () => scanSection(held, shared) })),
   ].sort((a, b) => visitingOrder(a.bounds, b.bounds, request));
   for (const { bounds, read } of parts) if (touches(bounds, stillWanted(request.ranges, request))) await read();
@@ -52,13 +59,35 @@ export async function candidateRows(
   return count;
 }
 
+/** A bundle stands for its pages if the source has them all. A log's pages stay apart, as each has its own token index. */
+function pageParts({ pages, table }: ScanSource, request: ScanRequest, stats: ScanStats): Part[] {
+  const parts: Part[] = [];
+  for (let place = 0; place < pages.length; place++) {
+    const page = pages[place];
+    const { bundle } = page;
+    const members = bundle?.pages ?? [];
+    const isWhole = table.kind !== 'log' && members[0] === page && members.at(-1) === pages[place + members.length - 1];
+    if (!bundle || !isWhole) {
+      parts.push({ bounds: page, read: () => scanPage(page, request, stats) });
+      continue;
+    }
+    place += members.length - 1;
+    async function read(): Promise<void> {
+      for (const one of (bundle as Bundle).toRead())
+        if (touches(one, request.ranges)) await scanPage(one, request, stats);
+    }
+    parts.push({ bounds: bundle, read });
+  }
+  return parts;
+}
+
 async function scanPage(page: Page, request: ScanRequest, stats: ScanStats): Promise<void> {
   const blocks = (await request.finder?.inPage(page))?.map((number) => page.blocks()[number]) ?? page.blocks();
   for (const part of request.startsFrom ? blocks.toSorted((a, b) => visitingOrder(a, b, request)) : blocks) {
     const ranges = stillWanted(request.ranges, request);
     if (!touches(part, ranges)) continue;
     stats.memoryBlocksRead++;
-    const block = new MemoryBlock(part.rows, part, page.isFolded);
+    const block = new MemoryBlock(part.rows, part, page.isFolded, part.runs());
     await visitBlock(block, request.selection, ranges, request, () => request.visitLeaves(block));
   }
 }

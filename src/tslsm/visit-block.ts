@@ -1,7 +1,7 @@
 import { lowerBound } from '../codec/arrays.js';
 import { touchedBy, type TimeRanges } from '../model/time-ranges.js';
 import type { Selection } from '../series/selection.js';
-import type { Block } from './block.js';
+import type { Block, Runs } from './block.js';
 import type { RunVisitor, ScanRequest } from './scan-request.js';
 
 /** Visits the selected series' rows within ranges that the block touches. Nothing is decoded for a block that has none. */
@@ -22,7 +22,10 @@ export async function visitBlock(
     const id = series[run] | 0;
     if (selection[place] < id) place = selection[place + 1] >= id ? place + 1 : lowerBound(selection, id, place);
     if (place === selection.length) break;
-    if (selection[place] !== id) continue;
+    if (selection[place] !== id) {
+      run = nextRun(series, selection[place], run) - 1;
+      continue;
+    }
     let from = run === 0 ? 0 : ends[run - 1] | 0;
     const runEnd = ends[run] | 0;
     for (let range = 0; range < touched.length && from < runEnd; range++) {
@@ -41,4 +44,10 @@ export async function visitBlock(
     }
   }
   await request.pace();
+}
+
+/** The first run of a series from `id` on. Ids are dense, so it mostly lies just as far ahead as the id does. */
+function nextRun(series: Runs['series'], id: number, run: number): number {
+  const furthest = Math.min(series.length, run + id - series[run]) | 0;
+  return series[furthest - 1] < id ? furthest : lowerBound(series, id, run, furthest);
 }

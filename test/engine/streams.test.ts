@@ -98,7 +98,7 @@ describe('with confidence', () => {
     await db.pass(10 * SECOND);
     expect(updates.map(brief)).toEqual([['result', -10, 0]]);
     await db.write('m', [row('c', 5), row('c', 10)]);
-    await db.pass(SECOND);
+    await db.pass(2 * SECOND);
     expect(updates.slice(1).map(brief)).toEqual([['result', 0, 10, 4]]);
     await db.pass(65 * SECOND);
     expect(updates.slice(2).map(brief)).toEqual([['result', 10, 20, 3]]);

@@ -40,8 +40,8 @@ test('a task runs each period, is shown with its runs, and is gone once dropped'
       labels: { host: 'a' },
     },
   ]);
-  const [lastRun, nextRun] = [iso(NOW_MS + 10 * SECOND), iso(NOW_MS + 20 * SECOND)];
-  expect(await db.rows('show tasks')).toEqual([['hot', 'ok', 2, lastRun, nextRun, lastRun, null, null, HOT]]);
+  const [lastRun, nextRun, until] = [11, 20.25, 10].map((second) => iso(NOW_MS + second * SECOND));
+  expect(await db.rows('show tasks')).toEqual([['hot', 'ok', 2, lastRun, nextRun, until, null, null, HOT]]);
   expect((await db.query('show tasks', {}, { namespace: 'other' })).rows).toEqual([]);
 
   await db.query('drop task hot');
@@ -174,7 +174,7 @@ test('a channel feeds every task and stream that reads it, and cannot feed itsel
   await db.write('m', [row('a', 1, 2), row('b', 2, 3)]);
   await db.pass(15 * SECOND);
   await db.write('m', [row('b', 3, 4)]);
-  await db.pass(5 * SECOND);
+  await db.pass(6 * SECOND);
   expect(messages()).toEqual(['total 9']);
   expect(updates.map(({ kind, rows }) => [kind, rows[0][0]])).toEqual([
     ['result', 1],

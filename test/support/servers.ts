@@ -1,35 +1,25 @@
 /** Real PostgreSQL and Alertmanager servers on the loopback address, which end with the test. */
 import { execFileSync } from 'node:child_process';
 import { chownSync, existsSync, readdirSync, writeFileSync } from 'node:fs';
-import { join } from 'node:path';
+import { dirname, join } from 'node:path';
 import pg from 'pg';
 import { onTestFinished } from 'vitest';
-import { debianProgram } from './debian.js';
 import { freePort, launch, waitFor } from './processes.js';
 import { temporaryFolder } from './temporary.js';
 
 const NOBODY = 65_534;
 
-/** A machine that cannot have the program skips the test, except under CI. */
-function programOrSkip(find, { skip }) {
-  try {
-    return find();
-  } catch (error) {
-    if (process.env.CI) throw error;
-    return skip(error.message);
-  }
-}
-
-function postgresFolder() {
+/** A machine that lacks the program skips the test, except under CI. */
+function programOrSkip(names, { skip }) {
   const versions = existsSync('/usr/lib/postgresql') ? readdirSync('/usr/lib/postgresql') : [];
-  const folders = [...versions.map((version) => `/usr/lib/postgresql/${version}/bin`), ...process.env.PATH.split(':')];
-  const found = folders.find((folder) => existsSync(join(folder, 'initdb')));
-  if (!found) throw new Error('PostgreSQL is not installed');
-  return found;
+  const folders = [...process.env.PATH.split(':'), ...versions.map((version) => `/usr/lib/postgresql/${version}/bin`)];
+  const found = folders.flatMap((folder) => names.map((name) => join(folder, name))).find(existsSync);
+  if (!found && process.env.CI) throw new Error(`${names[0]} is not installed`);
+  return found ?? skip(`${names[0]} is not installed`);
 }
 
 export async function testPostgres(context) {
-  const [bin, data, port] = [programOrSkip(postgresFolder, context), temporaryFolder(), await freePort()];
+  const [bin, data, port] = [dirname(programOrSkip(['initdb'], context)), temporaryFolder(), await freePort()];
   // It refuses to run as root.
   const options = { cwd: data, ...(process.getuid() === 0 && { uid: NOBODY, gid: NOBODY }) };
   if (options.uid) chownSync(data, NOBODY, NOBODY);
@@ -52,7 +42,7 @@ export async function testPostgres(context) {
 }
 
 export async function testAlertmanager(context) {
-  const program = programOrSkip(() => debianProgram('prometheus-alertmanager', 'prometheus-alertmanager'), context);
+  const program = programOrSkip(['alertmanager', 'prometheus-alertmanager'], context);
   const [folder, address] = [temporaryFolder(), `127.0.0.1:${await freePort()}`];
   writeFileSync(join(folder, 'config.yml'), 'route: { receiver: none }\nreceivers: [{ name: none }]');
   const server = launch(

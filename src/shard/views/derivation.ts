@@ -7,7 +7,8 @@ import { LIMITS } from '../../model/limits.js';
 import { concatRows } from '../../model/rows-builder.js';
 import { rowCount, type Rows } from '../../model/rows.js';
 import { foldSlots } from '../../tslsm/fold.js';
-import { Page } from '../../tslsm/memtable.js';
+import {} from '../../tslsm/memtable.js';
+import { Page } from '../../tslsm/page.js';
 import { findSlots, type Slots } from '../../tslsm/slots.js';
 import type { IndexedTable } from '../live-state.js';
 

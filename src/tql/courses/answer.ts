@@ -51,7 +51,7 @@ function* stretchesOf(
   { course, holdUs }: CourseMeasure,
   { framing, range, starts }: Plan,
   context: QueryContext,
-): Generator<[start: number, stretch: Stretch]> {
+): Generator<[start: number, stretch: Stretch], void> {
   if (times.length === 0) return;
   const last = times[times.length - 1];
   // Nothing is held into the future. With no end to the range, the last value lasts out its windows and no more.
@@ -65,7 +65,10 @@ function* stretchesOf(
       end: lowerBound(times, to),
     };
   }
-  if (!framing) return yield [-Infinity, stretchIn(ALL_TIME)];
+  if (!framing) {
+    yield [-Infinity, stretchIn(ALL_TIME)];
+    return;
+  }
 
   const lastsUs = course.holds ? holdUs : 0;
   const lastStart = range.to === Infinity ? last : known;

@@ -1,4 +1,4 @@
-import { quoted, VarveError } from '../../model/errors.js';
+import { quoted, type VarveError } from '../../model/errors.js';
 import type { Expression } from '../ast.js';
 import { badQuery, expectType, finite } from '../expression/compiled.js';
 import { compileRegex, patternSize } from '../expression/matchers.js';

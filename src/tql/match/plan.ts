@@ -8,7 +8,7 @@ import { type Compiled, badQuery, expectType } from '../expression/compiled.js';
 import type { ColumnType } from '../result.js';
 import { checkClauses, clausesOf, nodesOfSelect } from '../select/clauses.js';
 import { keepsOnlyStates } from '../select/measures.js';
-import { columnNames, RowScope } from '../select/row-scope.js';
+import { columnNames, type RowScope } from '../select/row-scope.js';
 import { planKeys } from '../select/shape.js';
 import type { Source } from '../select/source.js';
 import { fixedDuration } from '../select/timing.js';

@@ -1,5 +1,5 @@
 import { sumOf } from '../../codec/arrays.js';
-import { errorAt, grouped, VarveError, type Position } from '../../model/errors.js';
+import { errorAt, grouped, type Position, type VarveError } from '../../model/errors.js';
 import { LIMITS } from '../../model/limits.js';
 import type { Item, Key } from '../ast.js';
 import { print } from '../print.js';

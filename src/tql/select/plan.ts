@@ -11,7 +11,7 @@ import { type ChosenView, chooseView } from '../views/choose.js';
 import { nameAt, namesIn } from '../walk.js';
 import { clausesOf } from './clauses.js';
 import { keepsOnlyStates } from './measures.js';
-import { RowScope, columnNames } from './row-scope.js';
+import { columnNames, type RowScope } from './row-scope.js';
 import { type Shape, makesGroups, planKeys, planShape } from './shape.js';
 import type { Source } from './source.js';
 import type { Where } from './where.js';

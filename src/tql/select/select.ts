@@ -1,5 +1,4 @@
 import { sumOf } from '../../codec/arrays.js';
-import type { TimeRange } from '../../model/time.js';
 import type { Select } from '../ast.js';
 import type { QueryContext } from '../context.js';
 import type { Flow } from '../flow.js';
@@ -15,7 +14,7 @@ import { groupedRows } from './grouped-rows.js';
 import { type Plan, planSelect } from './plan.js';
 import { rawRows } from './raw-rows.js';
 import { shaped } from './shape.js';
-import { type Source, planSource } from './source.js';
+import { type Source, type StandingOptions, planSource } from './source.js';
 
 /** A select that has been checked against its table, without its stages. */
 export interface PreparedSelect {
@@ -24,7 +23,11 @@ export interface PreparedSelect {
   run(options?: { usesCache: boolean }): Promise<Piped>;
 }
 
-export async function prepareSelect(given: Select, flow: Flow, ends?: TimeRange): Promise<PreparedSelect> {
+export async function prepareSelect(
+  given: Select,
+  flow: Flow,
+  standing: StandingOptions = {},
+): Promise<PreparedSelect> {
   const { context, isDry } = flow;
   const held = await flow.tables.read(given.table);
   const { table, sections, pages } = held.snapshot;
@@ -32,7 +35,7 @@ export async function prepareSelect(given: Select, flow: Flow, ends?: TimeRange)
   const select = await narrowedByMetadata(await withOutputs(given, table, context.pace), table, flow);
   const { joinmeta, match } = clausesOf(select);
   const metadata = joinmeta ? await metadataOfSeries(joinmeta, table, flow) : null;
-  const source = await planSource(select, held, flow, { metadata, ends, isDry });
+  const source = await planSource(select, held, flow, { ...standing, metadata, isDry });
   const countBatches = (): void => {
     if (table.kind !== 'log') return;
     context.batchesTotal += sumOf(sections, ({ section }) => section.blocks) + sumOf(pages, (page) => page.blockCount);

@@ -42,10 +42,10 @@ export async function selectSeries(
   }
 
   async function markAll(nodes: readonly Expression[], wanted: boolean, needsAll: boolean): Promise<Uint8Array> {
+    if (nodes.length === 1) return mark(nodes[0], wanted);
     const marks = new Uint8Array(seriesCount).fill(needsAll ? 1 : 0);
     for (const node of nodes) {
-      const others = await mark(node, wanted);
-      for (let id = 0; id < seriesCount; id++) marks[id] = needsAll ? marks[id] & others[id] : marks[id] | others[id];
+      combine(marks, await mark(node, wanted), needsAll);
       await pace();
     }
     return marks;
@@ -83,4 +83,8 @@ export async function selectSeries(
   }
 
   return selectionOf(await markAll(conditions, true, true));
+}
+
+function combine(marks: Uint8Array, others: Uint8Array, needsAll: boolean): void {
+  for (let id = 0; id < marks.length; id++) marks[id] = needsAll ? marks[id] & others[id] : marks[id] | others[id];
 }

@@ -7,7 +7,7 @@ import type { Select } from '../ast.js';
 import type { Flow } from '../flow.js';
 import type { Metadata } from '../metadata/metadata.js';
 import { type TableSnapshot, needSeries } from '../snapshots.js';
-import { type Extent, Framing, clippedTo, endingIn } from '../time/framing.js';
+import { type Extent, clippedTo, endingIn, type Framing } from '../time/framing.js';
 import { Schedule } from '../time/schedule.js';
 import { allOf, conjunctsOf, nameAt } from '../walk.js';
 import { clausesOf, nodesOfSelect } from './clauses.js';
@@ -15,7 +15,7 @@ import { HAS_METADATA, RowScope } from './row-scope.js';
 import { selectSeries } from './series-filter.js';
 import { planRange, snapToSlots } from './timing.js';
 import { planTokens } from './token-plan.js';
-import { findWatermark, planConfidence } from './watermark.js';
+import { findWatermark, planConfidence, type Reports } from './watermark.js';
 import { type Where, planWhere } from './where.js';
 import { planFraming, statedFraming } from './window-plan.js';
 
@@ -35,10 +35,15 @@ export interface Source extends Extent {
   readonly rowWork: number;
 }
 
-export interface SourceOptions {
-  readonly metadata: Metadata | null;
-  /** What a standing query's run covers, in place of what the clauses and the clock would give. */
+/** What a standing query adds to its select. */
+export interface StandingOptions {
+  /** What its run covers, in place of what the clauses and the clock would give. */
   readonly ends?: TimeRange;
+  readonly reports?: Reports;
+}
+
+export interface SourceOptions extends StandingOptions {
+  readonly metadata: Metadata | null;
   /** No series is chosen. */
   readonly isDry: boolean;
 }
@@ -47,7 +52,7 @@ export async function planSource(
   select: Select,
   { snapshot, family }: TableSnapshot,
   { context, zone }: Pick<Flow, 'context' | 'zone'>,
-  { metadata, ends, isDry }: SourceOptions,
+  { metadata, ends, reports, isDry }: SourceOptions,
 ): Promise<Source> {
   const clauses = clausesOf(select);
   const environment = { context, zone };
@@ -69,7 +74,7 @@ export async function planSource(
     const floor =
       intervalUs === Infinity ? stated.from : Math.min(end, context.readClock()) - intervalUs - confidence.patienceUs;
     await needSeries(snapshot, floor, context);
-    watermark = await findWatermark(confidence, { snapshot, selection }, floor, context);
+    watermark = await findWatermark(confidence, { snapshot, family, selection, rows }, { floor, reports }, context);
     end = Math.min(end, watermark);
   }
   end = framing?.lastEndBy(end) ?? end;

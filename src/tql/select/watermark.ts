@@ -1,9 +1,16 @@
 /** with confidence: up to when enough of the groups have reported. */
-import { MINUTE, ceilTo, floorTo } from '../../model/time.js';
+import { lowerBound } from '../../codec/arrays.js';
+import { inSteps } from '../../io/clock.js';
+import { gatherIndexes, indexesWhere } from '../../model/rows-take.js';
+import { rangesOf, type TimeRanges } from '../../model/time-ranges.js';
+import { MINUTE, SECOND, ceilTo, floorTo } from '../../model/time.js';
+import type { Selection } from '../../series/selection.js';
 import { nearestRank } from '../../sketch/state.js';
 import type { Block } from '../../tslsm/block.js';
-import type { RunVisitor } from '../../tslsm/scan-request.js';
+import { lastChangeOf, writtenAfter } from '../../tslsm/changes.js';
+import type { RunVisitor, ScanSource } from '../../tslsm/scan-request.js';
 import { scan } from '../../tslsm/scan.js';
+import type { Name } from '../ast.js';
 import type { QueryContext } from '../context.js';
 import { constantNumber } from '../expression/compile.js';
 import { unknownName } from '../suggest.js';
@@ -11,17 +18,21 @@ import type { Framing } from '../time/framing.js';
 import type { Clauses } from './clauses.js';
 import type { RowScope } from './row-scope.js';
 import { MAX_ROWS_PER_STEP } from './scan-basis.js';
-import { SeriesLeaders } from './series-leaders.js';
 import type { Source } from './source.js';
-import { fixedDuration } from './timing.js';
+import { dataBounds, fixedDuration } from './timing.js';
 
 /** Unless the query says, a group that is this far behind the others has stopped, and is not waited for. */
 const PATIENCE_US = MINUTE;
 const PATIENCE_WINDOWS = 5;
+const FIRST_REACH_US = SECOND;
+const REACH_GROWTH = 4;
+const GROUP_BYTES = 80;
+/** Series handled between two pauses. */
+const SERIES_STEP = 256;
 
 export interface Confidence {
   readonly share: number;
-  readonly tags: readonly string[];
+  readonly tags: readonly Name[];
   readonly patienceUs: number;
 }
 
@@ -35,23 +46,51 @@ export function planConfidence({ confidence }: Clauses, framing: Framing | null,
   const patienceUs = within
     ? fixedDuration(within, rows.environment, '"within"')
     : Math.max(PATIENCE_US, PATIENCE_WINDOWS * (framing?.stepUs ?? 0));
-  return { share, tags: tags.map(({ name }) => name), patienceUs };
+  return { share, tags, patienceUs };
+}
+
+/** What a standing query knows from its last look, so that it need only read what has been written since. */
+export class Reports {
+  table = -1;
+  version = 0;
+  /** By a group's tag values. */
+  readonly latest = new Map<string, number>();
 }
 
 /** Groups that have no row from `floor` on are not known, and with none known it is `floor`. It is never after now. */
 export async function findWatermark(
   confidence: Confidence,
-  source: Pick<Source, 'snapshot' | 'selection'>,
-  floor: number,
+  source: Pick<Source, 'snapshot' | 'family' | 'selection' | 'rows'>,
+  { floor, reports = new Reports() }: { floor: number; reports?: Reports },
   context: QueryContext,
 ): Promise<number> {
+  const { snapshot, selection } = source;
   const { share, patienceUs } = confidence;
   const nowUs = context.readClock();
-  // While a table is live, the last moments show all the groups that count.
-  const recent = Math.max(floor, nowUs - 2 * patienceUs);
-  let latest = await latestTimes(confidence, source, recent, context);
-  if (recent > floor && (latest.length < 3 || frontOf(latest, nowUs) - patienceUs < recent))
-    latest = await latestTimes(confidence, source, floor, context);
+  if (reports.table !== snapshot.table.id) Object.assign(reports, new Reports(), { table: snapshot.table.id });
+  for (const [group, time] of reports.latest) if (time < floor) reports.latest.delete(group);
+  const groups = await groupsOf(confidence, source, context);
+  const unread = writtenAfter(snapshot, reports.version);
+  const slotUs = snapshot.table.resolutionUs || 1;
+  const oldest = ceilTo(Math.max(floor, dataBounds(snapshot).minTime), slotUs);
+  const descending = (): Float64Array => Float64Array.from(reports.latest.values()).sort().reverse();
+
+  // Back from now in growing steps, each for just the groups that have not been heard of yet.
+  for (let to = Infinity, reachUs = FIRST_REACH_US; to > oldest; reachUs *= REACH_GROWTH) {
+    const from = Math.max(oldest, floorTo(nowUs - reachUs, slotUs));
+    const places = indexesWhere(selection.length, (place) => !((reports.latest.get(groups[place]) ?? -Infinity) >= to));
+    const latest = await latestTimes(unread, gatherIndexes(selection, places), rangesOf({ from, to }), context);
+    for (const [index, time] of latest.entries()) {
+      const group = groups[places[index]];
+      if (floorTo(time, slotUs) > (reports.latest.get(group) ?? -Infinity))
+        reports.latest.set(group, floorTo(time, slotUs));
+    }
+    if (places.length === 0 || (reports.latest.size > 2 && from <= frontOf(descending(), nowUs) - patienceUs)) break;
+    to = from;
+  }
+  reports.version = lastChangeOf(source.family);
+
+  const latest = descending();
   if (latest.length === 0) return floor;
   const front = frontOf(latest, nowUs);
   const active = latest.filter((time) => time >= front - patienceUs);
@@ -67,24 +106,44 @@ function frontOf(latest: Float64Array, nowUs: number): number {
   return Math.min(nowUs, latest[passesFirst ? 1 : 0]);
 }
 
-/** For each group with a row from `from` on, the time of its last; descending. */
-async function latestTimes(
+/** Each selected series' group. */
+async function groupsOf(
   { tags }: Confidence,
-  { snapshot, selection }: Pick<Source, 'snapshot' | 'selection'>,
-  from: number,
+  { rows, selection }: Pick<Source, 'rows' | 'selection'>,
+  context: QueryContext,
+): Promise<string[]> {
+  const values = tags.map((tag) => rows.name(tag).evaluate);
+  const groups: string[] = [];
+  await inSteps(selection.length, SERIES_STEP, context.pace, (from, to) => {
+    for (let place = from; place < to; place++) {
+      rows.series = selection[place];
+      groups.push(JSON.stringify(values.map((value) => value(0))));
+      context.hold(GROUP_BYTES + groups[place].length);
+    }
+  });
+  return groups;
+}
+
+/** For each of the series, the time of its last row in the ranges; -Infinity if it has none. */
+async function latestTimes(
+  source: ScanSource,
+  selection: Selection,
+  ranges: TimeRanges,
   { pace, stats }: QueryContext,
 ): Promise<Float64Array> {
-  const leaders = SeriesLeaders.by(tags, snapshot);
-  const byLeader = new Map<number, number>();
-  const slotUs = snapshot.table.resolutionUs || 1;
-  const visitLeaves =
-    (block: Block): RunVisitor =>
-    (series, _, to) => {
-      const leader = leaders.of(series);
-      byLeader.set(leader, Math.max(byLeader.get(leader) ?? -Infinity, floorTo(block.times()[to - 1], slotUs)));
+  const latest = new Float64Array(selection.length).fill(-Infinity);
+  function visitLeaves(block: Block): RunVisitor {
+    const times = block.times();
+    let place = 0;
+    return (series, _, to) => {
+      place = selection[place + 1] === series ? place + 1 : lowerBound(selection, series, place);
+      latest[place] = Math.max(latest[place], times[to - 1]);
     };
-  const ranges = [{ from: ceilTo(from, slotUs), to: Infinity }];
-  const rowsPerStep = (): number => MAX_ROWS_PER_STEP;
-  await scan(snapshot, { selection, ranges, fields: [], bounds: [], rowsPerStep, pace, visitLeaves }, stats);
-  return Float64Array.from(byLeader.values()).sort().reverse();
+  }
+  await scan(
+    source,
+    { selection, ranges, fields: [], bounds: [], rowsPerStep: () => MAX_ROWS_PER_STEP, pace, visitLeaves },
+    stats,
+  );
+  return latest;
 }

@@ -1,6 +1,6 @@
 import { greatestCommonDivisor } from '../../codec/arrays.js';
 import type { TimeRange } from '../../model/time.js';
-import { approximateUs, Windows, type Grid } from './windows.js';
+import { approximateUs, type Grid, type Windows } from './windows.js';
 
 /** The rows that are read, and the windows that are answered, by their starts. */
 export interface Extent {

@@ -1,7 +1,7 @@
 import { execFileSync } from 'node:child_process';
 import { existsSync, mkdirSync, readdirSync } from 'node:fs';
 import { join } from 'node:path';
-import { CACHE } from './paths.js';
+import { CACHE } from '../../test/support/paths.js';
 
 /** The path of a program from a Debian package, which is unpacked into the cache: nothing is installed or started. */
 export function debianProgram(name, program) {
