@@ -90,8 +90,8 @@ clause ->
   | ("period" | "interval") span {% ([[token], length]) => node(token.text, token, { length }) %}
   | "with" "confidence" count "%" "on" names ("within" span):?
       {% ([token, , percent, , , tags, within]) => node('confidence', token, { percent, tags, within: within?.[1] ?? null }) %}
-  | "match" pattern "within" span "define" symbols
-      {% ([token, pattern, , within, , symbols]) => node('match', token, { pattern, within, symbols }) %}
+  | "match" pattern "within" span ("define" symbols):?
+      {% ([token, pattern, , within, defined]) => node('match', token, { pattern, within, symbols: defined?.[1] ?? [] }) %}
   | joinmeta {% id %}
   | "fill" filling {% ([token, method]) => node('fill', token, { method }) %}
   | "when" sum "," sum {% ([token, from, , to]) => node('when', token, { from, to, last: null }) %}

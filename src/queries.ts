@@ -107,13 +107,18 @@ export class Queries {
       if (signal.aborted) return;
       signal.addEventListener('abort', () => ending.abort(), { signal: ending.signal });
     }
+    const updates = streamUpdates(text, { namespace, parameters, signal: ending.signal }, this.#engine, options.onOpen);
     this.streams++;
+    // Whoever aborts it may never ask for another update.
+    ending.signal.addEventListener('abort', () => {
+      this.streams--;
+      void updates.return();
+    });
     try {
-      yield* streamUpdates(text, { namespace, parameters, signal: ending.signal }, this.#engine, options.onOpen);
+      yield* updates;
     } catch (error) {
       if (!ending.signal.aborted) throw error;
     } finally {
-      this.streams--;
       ending.abort();
     }
   }

@@ -1,3 +1,4 @@
+import { setMaxListeners } from 'node:events';
 import { retryDelayMs } from '../io/clock.js';
 import { Serial } from '../io/serial.js';
 import { VarveError, grouped, messageOf, quoted } from '../model/errors.js';
@@ -27,6 +28,7 @@ export class Outbox implements AlarmSink {
     this.#receivers = receivers;
     this.#engine = engine;
     this.#history = new History(engine);
+    setMaxListeners(0, this.#stopping.signal);
     this.#log = logReceiver((message) => engine.log(message));
   }
 

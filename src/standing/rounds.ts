@@ -48,7 +48,7 @@ export async function planRound(
   const nowUs = context.readClock();
   const known = given && given.until > given.from && given.until <= nowUs + SET_BACK_US ? given : null;
   const isDue = !known || nowUs >= schedule.dueAfter(known.until);
-  const reached = isDue ? schedule.endBy(await watermarkOf(plan, context)) : -Infinity;
+  const reached = isDue ? schedule.endBy(await watermarkOf(plan, known?.until ?? null, context)) : -Infinity;
   const until = Math.max(reached, known?.until ?? -Infinity);
   const nextRoundUs = nextRound(schedule, until, nowUs);
   if (!known) {
@@ -63,9 +63,13 @@ export async function planRound(
 
   const oldest = schedule.endBy(until - Math.max(LIMITS.standingReach * schedule.stepUs, schedule.intervalUs ?? 0));
   const fresh = runsFor(plan, { from: Math.max(oldest, known.until), to: until });
-  const done = { from: Math.max(oldest, known.from), to: known.until };
+  // A run that overlaps the next is worth correcting only while it is the latest.
+  const correctable = !overlaps(plan) ? oldest : fresh.length > 0 ? known.until : schedule.endsOf(known.until).from;
+  const done = { from: Math.max(correctable, known.from), to: known.until };
   const { ends, version } = await changedEnds(plan, done, known.version, context);
-  const corrections = new Map(ends.flatMap((range) => runsFor(plan, range)).map((run) => [run.to, run]));
+  const runsOf = (range: TimeRange): TimeRange[] =>
+    overlaps(plan) ? [schedule.endsOf(known.until)] : runsFor(plan, range);
+  const corrections = new Map(ends.flatMap(runsOf).map((run) => [run.to, run]));
   const runs = [
     ...(overlaps(plan) && !passesOn(plan) ? fresh.slice(-1) : fresh).map((run) => ({ ends: run, isCorrection: false })),
     ...Array.from(corrections.values(), (run) => ({ ends: run, isCorrection: true })),
@@ -86,6 +90,21 @@ function nextRound(schedule: Schedule, until: number, nowUs: number): number {
   return (
     Math.min(dueUs > nowUs ? dueUs : Infinity, floorTo(nowUs, stepUs) + stepUs) + Math.min(GRACE_US, periodUs / 10)
   );
+}
+
+/** Null unless the run has several windows that can be answered apart. */
+export function halvesOf({ schedule: { framing }, isPerWindow }: StandingPlan, run: DueRun): DueRun[] | null {
+  if (!isPerWindow || !framing) return null;
+  const { from, to } = run.ends;
+  const middle = Math.max(
+    framing.endOf(framing.firstEndingAfter(from)),
+    framing.lastEndBy(Math.floor((from + to) / 2)),
+  );
+  if (middle >= framing.lastEndBy(to)) return null;
+  return [
+    { ...run, ends: { from, to: middle } },
+    { ...run, ends: { from: middle, to } },
+  ];
 }
 
 /** Each run covers much of the one before, and so takes its place. */
@@ -119,7 +138,7 @@ async function changedEnds(
   context: QueryContext,
 ): Promise<{ ends: TimeRanges; version: number }> {
   const { framing } = plan.schedule;
-  if (overlaps(plan) || done.from >= done.to) return { ends: [], version: context.shard.ledger.version };
+  if (done.from >= done.to) return { ends: [], version: context.shard.ledger.version };
   const read = { from: plan.looksBack ? -Infinity : endingIn(done, framing).range.from, to: done.to };
   const { ranges, version } = await changesOf(plan.select, since, read, context);
   const ends: TimeRange[] = [];

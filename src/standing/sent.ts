@@ -1,6 +1,6 @@
 import { createHash } from 'node:crypto';
 import { groupBy } from '../codec/arrays.js';
-import { type Pace, inSteps } from '../io/clock.js';
+import { inSteps, type Pace } from '../io/clock.js';
 import { LIMITS } from '../model/limits.js';
 import type { TimeRange } from '../model/time.js';
 import type { Value } from '../tql/result.js';
@@ -32,7 +32,7 @@ export class Sent {
   async partsOf({ ends, isCorrection }: DueRun, piped: Piped, pace: Pace): Promise<Part[]> {
     const { schedule, isPerWindow } = this.#plan;
     const { range, starts } = endingIn(ends, schedule.framing);
-    const whole = { ...(isPerWindow ? starts : range), rows: piped.rows };
+    const whole = { ...(piped.framing ? starts : range), rows: piped.rows };
     const changed: Part[] = [];
     for (const part of isPerWindow ? windowsOf(whole, piped, isCorrection) : [whole]) {
       if (await this.#differs(part, pace)) changed.push(part);

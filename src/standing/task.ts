@@ -1,8 +1,8 @@
 import { retryDelayMs, sleepUntil } from '../io/clock.js';
 import { Serial } from '../io/serial.js';
-import { type ErrorCode, hasCode, messageOf, quoted } from '../model/errors.js';
+import { type ErrorCode, hasCode, messageOf, quoted, VarveError } from '../model/errors.js';
 import { LIMITS } from '../model/limits.js';
-import type { StoredTask, TaskProgress, TaskRecord } from '../model/task.js';
+import type { StandingProgress, StoredTask, TaskProgress, TaskRecord } from '../model/task.js';
 import { MILLISECOND, SECOND } from '../model/time.js';
 import type { Query } from '../tql/ast.js';
 import type { Parameters, QueryContext } from '../tql/context.js';
@@ -11,11 +11,17 @@ import { parse } from '../tql/parse.js';
 import { type QueryOptions, carryOut, runQuery } from '../tql/query.js';
 import { type StandingPlan, checkStanding } from '../tql/standing.js';
 import type { Caller, Engine } from './engine.js';
-import { afterRun, planRound } from './rounds.js';
+import { type DueRun, type Round, afterRun, halvesOf, planRound } from './rounds.js';
 
 /** A run that fails in one of these ways may well be at fault itself, so after a few tries the task goes on without it. */
 const OWN_FAULTS: readonly ErrorCode[] = ['bad_query', 'limit_exceeded', 'too_large', 'timeout'];
 const TRIES = 3;
+
+interface RoundUnderWay {
+  readonly round: Round;
+  /** Those that are left. */
+  readonly runs: DueRun[];
+}
 
 /** One task at work: on its schedule, or for each batch of its channel. */
 export class Task {
@@ -29,6 +35,7 @@ export class Task {
   readonly #batches: ChannelBatch[] = [];
   #parsed: Query | null = null;
   #plan: StandingPlan | null = null;
+  #underWay: RoundUnderWay | null = null;
   #failures = 0;
   /** What the last run before a restart has kept in memory is gone. */
   #mustRepeatLast: boolean;
@@ -100,27 +107,40 @@ export class Task {
     return null;
   }
 
+  /** A round that has failed is taken up where it was, so that each of its runs gets its own tries. */
   async #runRound(): Promise<number> {
-    const plan = (this.#plan ??= (await this.#engine.inTurn(this.#caller, async (context) =>
-      checkStanding(await this.#query(context), context),
-    )) as StandingPlan);
-    const round = await this.#engine.inTurn(this.#caller, (context) =>
-      planRound(plan, this.progress.standing, context),
-    );
-    let standing = round.progress;
-    if (this.#mustRepeatLast && standing.until > standing.from && round.runs.every(({ isCorrection }) => isCorrection))
-      await this.#run({ ends: plan.schedule.endsOf(standing.until) }, true);
-    this.#mustRepeatLast = false;
-    if (round.warning) this.#noteError(round.warning);
-    for (const run of round.runs) {
-      await this.#run({ ends: run.ends }, run.isCorrection);
-      this.progress = { ...this.progress, standing: (standing = afterRun(standing, run)) };
+    const check = async (context: QueryContext): Promise<StandingPlan> =>
+      (await checkStanding(await this.#query(context), context)) as StandingPlan;
+    const plan = (this.#plan ??= await this.#engine.inTurn(this.#caller, check));
+    const { round, runs } = (this.#underWay ??= await this.#beginRound(plan));
+    let standing = this.progress.standing as StandingProgress;
+    while (runs.length > 0) {
+      const [run] = runs;
+      const halves = halvesOf(plan, run);
+      const isDone = await this.#run({ ends: run.ends }, run.isCorrection, halves !== null);
+      runs.splice(0, 1, ...(isDone ? [] : (halves ?? [])));
+      if (isDone) this.progress = { ...this.progress, standing: (standing = afterRun(standing, run)) };
     }
     this.progress = { ...this.progress, standing: { ...standing, version: round.version } };
+    this.#underWay = null;
     return round.nextRoundUs;
   }
 
-  async #run(options: QueryOptions, isCorrection: boolean): Promise<void> {
+  async #beginRound(plan: StandingPlan): Promise<RoundUnderWay> {
+    const round = await this.#engine.inTurn(this.#caller, (context) =>
+      planRound(plan, this.progress.standing, context),
+    );
+    const runs = [...round.runs];
+    if (this.#mustRepeatLast && runs.every(({ isCorrection }) => isCorrection))
+      runs.unshift({ ends: plan.schedule.endsOf(round.progress.until), isCorrection: true });
+    this.#mustRepeatLast = false;
+    if (round.warning) this.#noteError(round.warning);
+    this.progress = { ...this.progress, standing: round.progress };
+    return { round, runs };
+  }
+
+  /** False if it is at fault and `canSplit`: then its parts are to be run, so that one bad window costs no other. */
+  async #run(options: QueryOptions, isCorrection: boolean, canSplit = false): Promise<boolean> {
     const { name } = this.record;
     const lastRunUs = this.#engine.clock.nowUs();
     try {
@@ -130,13 +150,17 @@ export class Task {
         endTurn();
         await carryOut(outcome, { task: name, identity: name, isCorrection });
       });
+      // Those may have been stopped with it, before their turn.
+      if (this.#stopping.signal.aborted) throw new VarveError('cancelled', 'the task was stopped');
       this.progress = { ...this.progress, runs: this.progress.runs + 1, lastRunUs, isFailing: false };
     } catch (error) {
       if (!hasCode(error, 'cancelled', 'closed')) this.progress = { ...this.progress, lastRunUs };
+      if (canSplit && hasCode(error, ...OWN_FAULTS)) return false;
       if (!hasCode(error, ...OWN_FAULTS) || this.#failures + 1 < TRIES) throw error;
       this.#noteError(`${messageOf(error)}; after ${TRIES} tries that run was passed over`);
     }
     this.#failures = 0;
+    return true;
   }
 
   async #query({ pace }: QueryContext): Promise<Query> {

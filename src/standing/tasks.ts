@@ -44,7 +44,8 @@ export class Tasks implements TaskRegistry {
       await this.#engine.shard.alter(() => ({ tasks: [{ namespace, name, record, progress: NO_PROGRESS }] }));
       const task = new Task({ record, progress: NO_PROGRESS }, this.#engine);
       this.#tasks.set(keyOf(namespace, name), task);
-      return { firstRun: this.#isRunning ? task.start() : Promise.resolve() };
+      // Saved at once, since a task that has no progress starts from the present.
+      return { firstRun: this.#isRunning ? task.start().then(() => this.#save()) : Promise.resolve() };
     });
   }
 

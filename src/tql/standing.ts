@@ -1,18 +1,18 @@
 /** What a query must be like to be run again and again, and how it is. */
 import { quoted } from '../model/errors.js';
-import { type TimeRanges, appendRange } from '../model/time-ranges.js';
-import type { TimeRange } from '../model/time.js';
+import { appendRange, type TimeRanges } from '../model/time-ranges.js';
+import { HOUR, type TimeRange } from '../model/time.js';
 import { visitChanges } from '../tslsm/changes.js';
-import type { Query, Select } from './ast.js';
+import type { Query, Select, Stage } from './ast.js';
 import type { QueryContext } from './context.js';
 import { COURSES } from './courses/kinds.js';
 import { labelOf } from './expression/compile.js';
-import { badQuery } from './expression/compiled.js';
+import { badQuery, type Environment } from './expression/compiled.js';
 import { runQuery, withFlow } from './query.js';
 import { clausesOf, nodesOfSelect } from './select/clauses.js';
 import { prepareSelect } from './select/select.js';
 import { planZone } from './select/timing.js';
-import { Reports } from './select/watermark.js';
+import { patienceOf, Reports } from './select/watermark.js';
 import { statedFraming } from './select/window-plan.js';
 import { isPerWindow } from './stages/pipeline.js';
 import { Schedule } from './time/schedule.js';
@@ -20,11 +20,22 @@ import { UTC } from './time/zone.js';
 
 const CELL_BYTES = 80;
 
+/** How far behind the data may be when a query starts, and still be waited for. */
+const FIRST_BACKLOG_US = HOUR;
+
+interface Waiting {
+  readonly patienceUs: number;
+  readonly reports: Reports;
+  /** The furthest that the watermark has got, and when it got there. */
+  reached: number;
+  movedUs: number;
+}
+
 export interface StandingPlan {
   readonly select: Select;
   readonly schedule: Schedule;
   /** Null with no "with confidence". */
-  readonly reports: Reports | null;
+  readonly waiting: Waiting | null;
   /** Each window's rows depend on no other's, so a run need only work out the new and the changed ones. */
   readonly isPerWindow: boolean;
   /** A late sample may change any window after its own. */
@@ -48,12 +59,20 @@ export async function checkStanding(query: Query, context: QueryContext): Promis
   const schedule = new Schedule(clauses, statedFraming(clauses, environment), environment, true);
   if (schedule.stepUs === 0)
     throw badQuery(query, 'a standing query needs "period" or "window by", to say how often it runs');
+  for (const stage of query.stages) if (stage.kind === 'select') checkWholeWindows(stage, schedule, environment);
   const { piped } = await runQuery(query, context, { ends: schedule.endsOf(schedule.endBy(context.readClock())) });
   const { fill, order, limit, offset } = clauses;
   return {
     select: query,
     schedule,
-    reports: clauses.confidence ? new Reports() : null,
+    waiting: clauses.confidence
+      ? {
+          patienceUs: patienceOf(clauses.confidence.within, schedule.framing, environment),
+          reports: new Reports(),
+          reached: -Infinity,
+          movedUs: -Infinity,
+        }
+      : null,
     isPerWindow:
       schedule.framing !== null &&
       piped.framing !== null &&
@@ -65,21 +84,40 @@ export async function checkStanding(query: Query, context: QueryContext): Promis
   };
 }
 
-/** Up to when the groups have reported; now, for a query that does not wait for them. */
-export async function watermarkOf({ select, schedule, reports }: StandingPlan, context: QueryContext): Promise<number> {
-  if (!reports) return context.readClock();
-  const { at } = select;
-  const length = { kind: 'duration', at, us: schedule.intervalUs ?? Math.ceil(schedule.stepUs), months: 0 } as const;
-  const clauses = [
-    ...select.clauses.filter(({ kind }) => kind !== 'interval' && kind !== 'when'),
-    { kind: 'interval', at, length } as const,
-  ];
-  const query = { ...select, clauses, stages: [] };
-  return withFlow(
+/** A run has only its own rows, so a later window that reached beyond them would be given in pieces. */
+function checkWholeWindows(stage: Stage<'select'>, { stepUs, intervalUs }: Schedule, environment: Environment): void {
+  const framing = statedFraming(clausesOf(stage), environment);
+  if (!framing || (!framing.slidingUs && stepUs % framing.stepUs === 0 && (intervalUs ?? 0) % framing.stepUs === 0))
+    return;
+  throw badQuery(
+    stage,
+    'in a standing query, the period and the interval must be multiples of this window, and it cannot slide',
+  );
+}
+
+/**
+ * Up to when the groups have reported; now, for a query that does not wait for them. A backlog is waited for as long as
+ * it moves. One that has stood still for an interval and the patience is silence, and then the clock takes over.
+ */
+export async function watermarkOf(
+  { select, schedule, waiting }: StandingPlan,
+  until: number | null,
+  context: QueryContext,
+): Promise<number> {
+  const nowUs = context.readClock();
+  if (!waiting) return nowUs;
+  const { reports, patienceUs } = waiting;
+  const silenceUs = (schedule.intervalUs ?? schedule.stepUs) + patienceUs;
+  const floor = Math.floor(until === null ? nowUs - silenceUs - FIRST_BACKLOG_US : until - patienceUs);
+  const query = { ...select, clauses: select.clauses.filter(({ kind }) => kind !== 'when'), stages: [] };
+  const found = await withFlow(
     query,
     context,
-    async (flow) => (await prepareSelect(query, flow, { reports })).source.watermark as number,
+    async (flow) => (await prepareSelect(query, flow, { watching: { floor, reports } })).source.watermark as number,
   );
+  const hasReports = reports.latest.size > 0;
+  if (hasReports && found > waiting.reached) [waiting.reached, waiting.movedUs] = [found, nowUs];
+  return hasReports && nowUs - waiting.movedUs < silenceUs ? found : Math.max(found, nowUs - silenceUs);
 }
 
 /** The times within `range` that have been written to since a commit, in any of the query's tables, and the last commit. */

@@ -101,7 +101,25 @@ describe('with confidence', () => {
     await db.pass(2 * SECOND);
     expect(updates.slice(1).map(brief)).toEqual([['result', 0, 10, 4]]);
     await db.pass(65 * SECOND);
-    expect(updates.slice(2).map(brief)).toEqual([['result', 10, 20, 3]]);
+    expect(updates.slice(2).map(brief)).toEqual([]);
+    await db.pass(6 * SECOND);
+    expect(updates.slice(2, 3).map(brief)).toEqual([['result', 10, 20, 3]]);
+  });
+
+  test('a stream follows a backlog for as long as that moves', async () => {
+    const db = await openSim();
+    const report = (second) =>
+      db.write(
+        'm',
+        ['a', 'b', 'c'].map((host) => row(host, second - 600)),
+      );
+    for (const second of [-10, 0]) await report(second);
+    const { updates } = db.watch('select count(*) from m window by 10s with confidence 100% on host');
+    for (let second = 10; second <= 200; second += 10)
+      await db.pass(10 * SECOND, 5 * SECOND).then(() => report(second));
+    expect(updates.map(brief)).toEqual(
+      Array.from({ length: 20 }, (_, step) => ['result', 10 * step - 610, 10 * step - 600, 3]),
+    );
   });
 });
 
@@ -118,7 +136,23 @@ test('a reader that is slow loses no window, and one that leaves frees its place
     ['result', 120, 180],
   ]);
   await updates.return();
+  const leaving = new AbortController();
+  await db.stream('select count(*) from m window by 1m', {}, { signal: leaving.signal }).next();
+  leaving.abort();
   expect(db.database.queries.streams).toBe(0);
+});
+
+test('a run that covers the whole interval is corrected while it is the latest', async () => {
+  const db = await openSim();
+  await db.write('m', [row('a', -5)]);
+  const { updates } = db.watch('select count(*) from m window by 1m fill 0 period 1s interval 2m');
+  await db.pass(3 * SECOND);
+  await db.write('m', [row('a', -100)]);
+  await db.pass(3 * SECOND);
+  expect(updates.map(brief)).toEqual([
+    ['result', -120, 0, 0, 1],
+    ['correction', -120, 0, 1, 1],
+  ]);
 });
 
 test.each([
@@ -127,6 +161,7 @@ test.each([
   ['select v from m period 1ms', 'a period must be at least 100ms'],
   ['select v from m period 1s when 1, 2', 'say how far it looks back with "interval"'],
   ['select v from m period 1s | filter w > 1', 'unknown column "w"'],
+  ['select v from m window by 1s | select sum(v) window by 5s', 'must be multiples of this window'],
   ['task nothing', 'unknown task "nothing"'],
 ])('%s cannot be streamed', async (tql, cause) => {
   const db = await openSim();
@@ -145,6 +180,7 @@ const STREAMED = [
     '| top 1 of n | filter n > 1',
   ],
   ['select sum(v) as v from m group by host window by 2s', 'period 6s', '| select max(v) window by 2s'],
+  ['select count(*) from m window by 6s slide 2s', '', '| sort time'],
   ['select time, host, v from m', 'period 5s'],
 ];
 

@@ -121,6 +121,67 @@ test('a run that can never succeed is passed over, and said to be', async () => 
   expect((await db.records('show tasks'))[0].last_error).toMatch(/10,001 rows reach "alarm".*passed over/);
 });
 
+test('a window that cannot be answered costs no other, new or corrected', async () => {
+  const { db, messages } = await openPaged();
+  const crowd = (seconds) => Array.from({ length: 10_001 }, (_, host) => row(`h${host}`, seconds, 9));
+  await db.write('m', [...crowd(-35), row('a', -55, 6), row('a', -15, 7)]);
+  await db.query(`create task hot as ${HOT.replace('10s', '10s interval 1m')}`, { limit: 5 });
+  await db.pass(9 * SECOND);
+  await db.write('m', [...crowd(-45), row('b', -5, 8)]);
+  await db.pass(9 * SECOND);
+  expect(messages()).toEqual(['a is at 6', 'a is at 7', 'b is at 8']);
+});
+
+test('a crash just after a task is made loses none of the windows until the restart', async () => {
+  const { db, reopen, messages } = await openPaged();
+  await db.query(`create task hot as ${HOT}`, { limit: 5 });
+  await db.write('m', [row('a', 1, 6)]);
+  db.disk.cutPower();
+  await (await reopen(60)).pass(0);
+  expect(messages()).toEqual(['a is at 6']);
+});
+
+test('closing at any moment of a hand-over loses no batch', async () => {
+  for (let turns = 0; turns < 1500; turns += 50) {
+    const { db, reopen, pager } = await openPaged();
+    await db.query("create task sender as select max(v) as v from m window by 10s | send_to_channel 'c'");
+    for (const name of ['r1', 'r2'])
+      await db.query(`create task ${name} as cascade 'c' | filter v > 5 | alarm 'hot' via 'pager'`);
+    await db.write('m', [row('a', 1, 6)]);
+    await settle();
+    db.clock.advance(11 * SECOND);
+    for (let turn = 0; turn < turns; turn++) await null;
+    await db.close();
+    await (await reopen(40)).pass(0);
+    expect(pager.alarms.map(({ task }) => task).sort(), `after ${turns} turns`).toEqual(['r1', 'r2']);
+  }
+});
+
+test("a raw row's alarm is not raised again when its table gains a column", async () => {
+  const { db, messages } = await openPaged();
+  await db.query("create task t as select * from m where v > 0 period 1s interval 1m | alarm 'seen' via 'pager'");
+  await db.write('m', [{ time: NOW_MS, tags: { rack: 'r' }, fields: { w: 1 } }]);
+  await db.pass(5 * SECOND);
+  expect(messages()).toEqual(['seen']);
+});
+
+test('alarms that a receiver throws on or never answers hold up neither a new one nor closing', async () => {
+  const taken = [];
+  const pager = ({ labels: { host } }) =>
+    host === 'good' ? void taken.push(host) : host === 'mute' ? new Promise(() => {}) : Promise.reject(new Error('no'));
+  const db = await openSim(undefined, { receivers: { pager } });
+  for (const hosts of [Array.from({ length: 20 }, (_, host) => `bad${host}`), ['good'], ['mute']]) {
+    await db.write(
+      'm',
+      hosts.map((host) => row(host, -5)),
+    );
+    await db.query(HOT, { limit: 0 });
+    await db.pass(hosts.length > 1 ? MINUTE : 0);
+  }
+  expect(taken).toEqual(['good']);
+  await Promise.all([db.close(), db.pass(13 * SECOND)]);
+});
+
 test('an alarm is tried until it is taken, across a restart, and holds up no other', async () => {
   const { db, pager, reopen, messages } = await openPaged();
   pager.fail = ({ labels }) => labels.host === 'a';
@@ -133,7 +194,7 @@ test('an alarm is tried until it is taken, across a restart, and holds up no oth
   const again = await reopen(60);
   await again.pass(0);
   expect(messages()).toEqual(['b is at 7', 'a is at 6']);
-  expect(await again.rows('select outcome, error from _alarm_deliveries')).toEqual([
+  expect(await again.rows('select outcome, error from _alarm_deliveries order by outcome desc')).toEqual([
     ['retrying', 'busy'],
     ['delivered', ''],
     ['delivered', ''],

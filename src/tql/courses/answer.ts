@@ -11,6 +11,9 @@ import type { Stretch, Trace } from './kinds.js';
 import type { CourseMeasure } from './plan.js';
 import { gatherTraces } from './traces.js';
 
+/** Windows and samples handled between two pauses. */
+const WORK_PER_STEP = 1024;
+
 /** Appends the courses' answers to those of the finished table. A value that is held may give it new cells. */
 export async function answerCourses(
   plan: Plan,
@@ -20,11 +23,15 @@ export async function answerCourses(
 ): Promise<void> {
   const groupOf = grouper(plan, table, null);
   const figure = { times: ZEROS, values: new Float64Array(1), heap: null };
+  let work = 0;
   const columns = measures.courses.map(() => new Map<number, Stats>());
   for (const [place, measure] of measures.courses.entries()) {
     for (const [series, trace] of await gatherTraces(plan, measure, context)) {
       for (const [start, stretch] of stretchesOf(trace, measure, plan, context)) {
-        await context.pace();
+        if ((work += 1 + stretch.end - stretch.first) > WORK_PER_STEP) {
+          work = 0;
+          await context.pace();
+        }
         figure.values[0] = measure.course.of(trace, stretch, measure.holdUs);
         if (Number.isNaN(figure.values[0])) continue;
         const cell = table.cell(groupOf(series, 0), table.windows.starting(start));

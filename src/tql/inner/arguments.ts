@@ -1,32 +1,34 @@
 /** The values that `template` and `join` put into their inner queries. */
 import { SECOND } from '../../model/time.js';
-import type { Call, Expression } from '../ast.js';
+import type { Binary, Call, Expression } from '../ast.js';
 import { compile, constantText } from '../expression/compile.js';
 import { type Compiled, type Scope, type Type, badQuery, expectType } from '../expression/compiled.js';
 import { print } from '../print.js';
 import type { Value } from '../result.js';
-import { allOf, nodesOf } from '../walk.js';
+import { allOf, conjunctsOf, nodesOf } from '../walk.js';
 import { fillerOf, isMarker, nodeOf, parseCondition, placeholdersIn } from './placeholders.js';
 
 const NODE_BYTES = 150;
 
+export type Sample = Readonly<{ number: number; string: string }>;
+
 export interface Argument {
   /** What it is for a row; null for `or_join`, which speaks of many rows at once. */
   readonly value: Compiled | null;
-  /** For rows that agree in every `value`. With no rows it is just something of the right type. */
-  nodeFor(rows: readonly number[]): Promise<Expression> | Expression;
+  /** For rows that agree in every `value`. With no rows it is the sample of its type. */
+  nodeFor(rows: readonly number[], sample?: Sample): Promise<Expression> | Expression;
 }
 
 export async function compileArgument(node: Expression, letter: string | undefined, scope: Scope): Promise<Argument> {
   if (node.kind === 'call' && node.name === 'or_join') return orJoin(node, scope);
   const value = compileValue(node, letter, scope);
   const { context } = scope.environment;
-  const samples: Partial<Record<Type, Value>> = { number: 1, string: '1970-01-01', boolean: false, duration: SECOND };
-  const sample = (): Value => (value.type === 'time' ? context.readClock() : (samples[value.type] ?? null));
-  return {
-    value,
-    nodeFor: (rows) => nodeOf(rows.length > 0 || value.isConstant ? value.evaluate(rows[0]) : sample(), value, node.at),
-  };
+  function nodeFor(rows: readonly number[], sample: Sample = { number: 1, string: '1970-01-01' }): Expression {
+    if (rows.length > 0 || value.isConstant) return nodeOf(value.evaluate(rows[0]), value, node.at);
+    const samples: Partial<Record<Type, Value>> = { ...sample, boolean: false, duration: SECOND };
+    return nodeOf(value.type === 'time' ? context.readClock() : (samples[value.type] ?? null), value, node.at);
+  }
+  return { value, nodeFor };
 }
 
 function compileValue(node: Expression, letter: string | undefined, scope: Scope): Compiled {
@@ -65,16 +67,17 @@ async function orJoin(call: Call, scope: Scope): Promise<Argument> {
       await context.pace();
     }
     const { at } = call;
-    // A list is one look-up in the tag index, where alternatives would each be a pass over the series.
-    const isList =
-      condition.kind === 'binary' &&
-      condition.operator === '=' &&
-      condition.left.kind === 'name' &&
-      isMarker(condition.right);
-    const any: Expression = isList
-      ? { kind: 'in', at, operand: condition.left, members: [...filled.values()].flat() }
-      : { kind: 'logic', at, operator: 'or', operands: Array.from(filled.values(), fill) };
-    return rows.length > 0 ? any : (allOf([any, { kind: 'literal', at, value: false }]) as Expression);
+    const any = { kind: 'logic', at, operator: 'or', operands: Array.from(filled.values(), fill) } as const;
+    // A list is one look-up in the tag index, where each alternative would be a pass over the series or the rows.
+    const lists = conjunctsOf(condition).flatMap((node, place): Expression[] => {
+      if (node.kind !== 'binary' || node.operator !== '=' || node.left.kind !== 'name' || !isMarker(node.right))
+        return [];
+      const members = any.operands.map((operand) => (conjunctsOf(operand)[place] as Binary).right);
+      return [{ kind: 'in', at, operand: node.left, members }];
+    });
+    const isJustList = lists.length === 1 && conjunctsOf(condition).length === 1;
+    const never: Expression[] = rows.length === 0 ? [{ kind: 'literal', at, value: false }] : [];
+    return allOf([...lists, ...(isJustList ? [] : [any]), ...never]) as Expression;
   }
   return { value: null, nodeFor };
 }

@@ -4,10 +4,10 @@
  */
 import { lowerBound } from '../../codec/arrays.js';
 import { VarveError, errorAt, hasCode, type Position } from '../../model/errors.js';
+import { END_OF_TIME, MIN_TIME, formatTime } from '../../model/time.js';
 import type { Expression, Query } from '../ast.js';
 import { constantText } from '../expression/compile.js';
 import { badQuery, type Compiled, type Environment } from '../expression/compiled.js';
-import { printableTime } from '../expression/text.js';
 import { placeholderMismatch } from '../functions/strings.js';
 import { parse } from '../parse.js';
 import type { Value } from '../result.js';
@@ -71,7 +71,12 @@ export function fillerOf<T>(tree: T, text: Expression, count: number): (values: 
 /** A value as a part of a query. A missing tag becomes '', which is what it compares as. */
 export function nodeOf(value: Value, { type, isTag }: Pick<Compiled, 'type' | 'isTag'>, at: Position): Expression {
   if (value === null) return { kind: 'literal', at, value: isTag ? '' : null };
-  if (type === 'time') return callAt(at, 'to_time', { kind: 'literal', at, value: printableTime(value) });
+  if (type === 'time')
+    return callAt(at, 'to_time', {
+      kind: 'literal',
+      at,
+      value: formatTime(Math.min(END_OF_TIME, Math.max(MIN_TIME, value as number))),
+    });
   if (typeof value === 'number' && value < 0) return { kind: 'minus', at, operand: nodeOf(-value, { type }, at) };
   return type === 'duration'
     ? { kind: 'duration', at, us: value as number, months: 0 }

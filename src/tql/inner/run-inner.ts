@@ -1,5 +1,5 @@
 import { sumOf } from '../../codec/arrays.js';
-import { errorAt, grouped } from '../../model/errors.js';
+import { errorAt, grouped, hasCode } from '../../model/errors.js';
 import { LIMITS } from '../../model/limits.js';
 import type { Expression, Template } from '../ast.js';
 import type { QueryContext } from '../context.js';
@@ -7,11 +7,20 @@ import { constantText } from '../expression/compile.js';
 import { badQuery } from '../expression/compiled.js';
 import type { Flow } from '../flow.js';
 import { checkRowCount } from '../select/output.js';
-import { type Piped, STAGE_STEP } from '../stages/piped.js';
+import { type Piped, spanOfAll, STAGE_STEP } from '../stages/piped.js';
 import { inNaturalOrder, naturalComparison } from '../stages/series.js';
 import { StageScope } from '../stages/stage-scope.js';
 import { type Argument, compileArgument } from './arguments.js';
 import { fillerOf, parseInnerQuery, placeholdersIn, within } from './placeholders.js';
+
+/** A query that is only being checked may want a string to be a time, a zone or a duration. */
+const SAMPLE_STRINGS = ['1970-01-01', 'UTC', '1s'];
+
+export interface InnerAnswers {
+  readonly all: Piped;
+  /** Each query's answer, with the places of the rows that it was run for. */
+  readonly parts: readonly { readonly outerRows: readonly number[]; readonly piped: Piped }[];
+}
 
 /** One inner query for each different set of values that the rows give. With no rows it is only checked, unless `runsAlone`. */
 export async function runInnerQueries(
@@ -19,7 +28,7 @@ export async function runInnerQueries(
   input: Piped,
   flow: Flow,
   runsAlone = false,
-): Promise<Piped> {
+): Promise<InnerAnswers> {
   const { context } = flow;
   const fill = fillerOf(await parseInnerQuery(text, flow), text, values.length);
   const letters = placeholdersIn(constantText(text, flow, 'the query'));
@@ -37,18 +46,38 @@ export async function runInnerQueries(
   }
   if (input.rows.length === 0) countQuery(text, context);
 
-  const isDry = input.rows.length === 0 && !(runsAlone && args.every(({ value }) => value?.isConstant));
-  const parts: Piped[] = [];
-  for (const rows of input.rows.length > 0 ? rowsByValues.values() : [[]]) {
+  async function run(rows: readonly number[], isDry: boolean, string?: string): Promise<Piped> {
     const nodes: Expression[] = [];
-    for (const arg of args) nodes.push(await arg.nodeFor(rows));
-    parts.push(await within(text, () => flow.runInner(fill(nodes), isDry)));
+    for (const arg of args)
+      nodes.push(await arg.nodeFor(rows, string ? { string, number: nodes.length + 1 } : undefined));
+    return within(text, () => flow.runInner(fill(nodes), isDry));
+  }
+
+  if (input.rows.length === 0 && !(runsAlone && args.every(({ value }) => value?.isConstant))) {
+    const errors: unknown[] = [];
+    for (const string of SAMPLE_STRINGS) {
+      const checked = await run([], true, string).catch((error: unknown) => void errors.push(error));
+      if (checked) return { all: { ...checked, span: input.span }, parts: [] };
+      if (!hasCode(errors.at(-1), 'bad_query')) throw errors.at(-1);
+    }
+    throw errors[0];
+  }
+  const parts: InnerAnswers['parts'][number][] = [];
+  for (const rows of input.rows.length > 0 ? rowsByValues.values() : [[]]) {
+    parts.push({ outerRows: rows, piped: await run(rows, false) });
     checkRowCount(
-      sumOf(parts, (part) => part.rows.length),
+      sumOf(parts, ({ piped }) => piped.rows.length),
       'or filter the rows before the inner query',
     );
   }
-  return isDry ? { ...parts[0], span: input.span } : joined(parts, text, context);
+  return {
+    all: await joined(
+      parts.map(({ piped }) => piped),
+      text,
+      context,
+    ),
+    parts,
+  };
 }
 
 function countQuery(text: Expression, context: QueryContext): void {
@@ -63,13 +92,7 @@ async function joined(parts: readonly Piped[], text: Expression, context: QueryC
   const typesOf = ({ columns }: Piped): string => columns.map(({ type }) => type).join();
   if (parts.some((part) => part.isOpen || typesOf(part) !== typesOf(first)))
     throw badQuery(text, 'the inner queries must give the same columns; name them with "fields"');
-  const spans = parts.map(({ span }) => span);
-  const span = {
-    from: Math.min(...spans.map(({ from }) => from)),
-    to: Math.max(...spans.map(({ to }) => to)),
-    at: Math.max(...spans.map(({ at }) => at)),
-  };
-  const all = { ...first, span, rows: parts.flatMap(({ rows }) => rows) };
+  const all = { ...first, span: spanOfAll(parts), rows: parts.flatMap(({ rows }) => rows) };
   if (!first.isKeyed) return all;
   const rows = await inNaturalOrder(all, context.pace);
   const compare = naturalComparison(all);

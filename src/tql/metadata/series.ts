@@ -34,7 +34,8 @@ export async function narrowedByMetadata(select: Select, table: TableSchema, flo
     !table.view?.keyTypes[place] &&
     !select.items.some(({ alias }) => alias?.name === name) &&
     !group?.keys.some((key) => key.kind === 'name' && key.alias?.name === name) &&
-    (group?.keys.some((key) => key.kind === 'star' || key.name === name) ?? (!others.window && !others.auto));
+    (group?.keys.some((key) => key.kind === 'star' || key.name === name) ??
+      !(others.window ?? others.auto ?? others.match));
   if (!stage.keys.every((key) => isGroupTag(key))) return select;
 
   const { columns, rows } = await loadMetadata(stage, flow);

@@ -77,7 +77,7 @@ export class RowScope implements ColumnScope {
   }
 
   roleOf(name: string): Role | undefined {
-    return this.table.tags.includes(name) ? 'key' : undefined;
+    return this.isTag(name) ? 'key' : undefined;
   }
 
   /** The tags that decide its value. */

@@ -106,8 +106,8 @@ export function shaped(
     if (expression.kind === 'call') return ['sum', 'count', 'distinct'].includes(expression.name) ? 'total' : undefined;
     if (expression.kind !== 'name') return undefined;
     if (expression.name === TIME_COLUMN) return 'time';
-    if (grouping) return keys.some(({ name }) => name === expression.name) ? 'key' : undefined;
-    return rows.roleOf(expression.name);
+    if (keys.some(({ name }) => name === expression.name)) return 'key';
+    return grouping ? undefined : rows.roleOf(expression.name);
   }
   const columns = projection.columns.map((column, place) => ({
     ...column,

@@ -7,7 +7,7 @@ import type { Select } from '../ast.js';
 import type { Flow } from '../flow.js';
 import type { Metadata } from '../metadata/metadata.js';
 import { type TableSnapshot, needSeries } from '../snapshots.js';
-import { type Extent, clippedTo, endingIn, type Framing } from '../time/framing.js';
+import { type Extent, type Framing, clippedTo, endingIn } from '../time/framing.js';
 import { Schedule } from '../time/schedule.js';
 import { allOf, conjunctsOf, nameAt } from '../walk.js';
 import { clausesOf, nodesOfSelect } from './clauses.js';
@@ -15,7 +15,7 @@ import { HAS_METADATA, RowScope } from './row-scope.js';
 import { selectSeries } from './series-filter.js';
 import { planRange, snapToSlots } from './timing.js';
 import { planTokens } from './token-plan.js';
-import { findWatermark, planConfidence, type Reports } from './watermark.js';
+import { type Reports, findWatermark, planConfidence } from './watermark.js';
 import { type Where, planWhere } from './where.js';
 import { planFraming, statedFraming } from './window-plan.js';
 
@@ -39,7 +39,8 @@ export interface Source extends Extent {
 export interface StandingOptions {
   /** What its run covers, in place of what the clauses and the clock would give. */
   readonly ends?: TimeRange;
-  readonly reports?: Reports;
+  /** It only wants the watermark. */
+  readonly watching?: { readonly floor: number; readonly reports: Reports };
 }
 
 export interface SourceOptions extends StandingOptions {
@@ -52,7 +53,7 @@ export async function planSource(
   select: Select,
   { snapshot, family }: TableSnapshot,
   { context, zone }: Pick<Flow, 'context' | 'zone'>,
-  { metadata, ends, reports, isDry }: SourceOptions,
+  { metadata, ends, watching, isDry }: SourceOptions,
 ): Promise<Source> {
   const clauses = clausesOf(select);
   const environment = { context, zone };
@@ -66,15 +67,16 @@ export async function planSource(
   const selection = isDry ? new Uint32Array(0) : await selectSeries(where.tagConditions, rows, snapshot);
 
   // With an interval, the range counts back from the end of "when", or from now.
-  const intervalUs = schedule.intervalUs ?? (clauses.period && !clauses.when ? schedule.stepUs : Infinity);
+  const intervalUs =
+    schedule.intervalUs ?? ((clauses.period ?? watching) && !clauses.when ? schedule.stepUs : Infinity);
   let end = intervalUs === Infinity ? Infinity : stated.to;
   if (intervalUs < Infinity && !clauses.when) end = Math.min(end, context.readClock() + (framing ? 0 : 1));
   let watermark: number | null = null;
   if (confidence && !ends) {
     const floor =
       intervalUs === Infinity ? stated.from : Math.min(end, context.readClock()) - intervalUs - confidence.patienceUs;
-    await needSeries(snapshot, floor, context);
-    watermark = await findWatermark(confidence, { snapshot, family, selection, rows }, { floor, reports }, context);
+    await needSeries(snapshot, watching?.floor ?? floor, context);
+    watermark = await findWatermark(confidence, { snapshot, family, selection, rows }, watching ?? { floor }, context);
     end = Math.min(end, watermark);
   }
   end = framing?.lastEndBy(end) ?? end;

@@ -10,9 +10,10 @@ import type { Block } from '../../tslsm/block.js';
 import { lastChangeOf, writtenAfter } from '../../tslsm/changes.js';
 import type { RunVisitor, ScanSource } from '../../tslsm/scan-request.js';
 import { scan } from '../../tslsm/scan.js';
-import type { Name } from '../ast.js';
+import type { Expression, Name } from '../ast.js';
 import type { QueryContext } from '../context.js';
 import { constantNumber } from '../expression/compile.js';
+import type { Environment } from '../expression/compiled.js';
 import { unknownName } from '../suggest.js';
 import type { Framing } from '../time/framing.js';
 import type { Clauses } from './clauses.js';
@@ -43,11 +44,13 @@ export function planConfidence({ confidence }: Clauses, framing: Framing | null,
   for (const tag of tags) {
     if (!rows.table.tags.includes(tag.name)) throw unknownName('unknown_column', 'tag', tag, rows.table.tags);
   }
-  const patienceUs = within
-    ? fixedDuration(within, rows.environment, '"within"')
-    : Math.max(PATIENCE_US, PATIENCE_WINDOWS * (framing?.stepUs ?? 0));
-  return { share, tags, patienceUs };
+  return { share, tags, patienceUs: patienceOf(within, framing, rows.environment) };
 }
+
+export const patienceOf = (within: Expression | null, framing: Framing | null, environment: Environment): number =>
+  within
+    ? fixedDuration(within, environment, '"within"')
+    : Math.max(PATIENCE_US, PATIENCE_WINDOWS * (framing?.stepUs ?? 0));
 
 /** What a standing query knows from its last look, so that it need only read what has been written since. */
 export class Reports {

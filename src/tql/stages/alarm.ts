@@ -31,7 +31,9 @@ export async function alarm(stage: Stage<'alarm'>, input: Piped, flow: Flow): Pr
   function alarmOf(row: Value[], { task, identity }: Run): Alarm {
     const timeUs = time < 0 ? input.span.at : (row[time] as number);
     // The figures are left out where they can be, since late data changes them and must not raise the alarm again.
-    const subject = input.isKeyed ? keys.map((key) => row[key]) : row.slice(0, -1);
+    const places = (input.isKeyed ? keys : [...input.columns.keys()]).filter((at) => !input.columns[at].isMetadata);
+    // By name and without nulls, so that a table's new column changes no id.
+    const subject = places.flatMap((at) => (row[at] === null ? [] : [[input.columns[at].name, row[at]]]));
     const id = createHash('sha256').update(JSON.stringify([namespace, identity, place, receiver, to, timeUs, subject]));
     const labels = keys.map(
       (key) => [input.columns[key].name, cut(textOf(row[key], input.columns[key].type))] as const,

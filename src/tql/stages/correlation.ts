@@ -5,7 +5,7 @@ import type { Stage } from '../ast.js';
 import { type Environment, type Evaluation, badQuery, finite } from '../expression/compiled.js';
 import type { Value } from '../result.js';
 import { type Piped, type PipedColumn, STAGE_STEP, keyPlaces, makeRows, needTime, valuePlaces } from './piped.js';
-import { seriesOf } from './series.js';
+import { hasTies, seriesOf } from './series.js';
 
 const PAIRS_PER_STEP = 8;
 
@@ -19,6 +19,8 @@ interface Metric {
 
 /** Pearson's coefficient of every ordered pair of metrics, over the times at which both have a value. */
 export async function correlation(stage: Stage<'correlation'>, input: Piped, { context }: Environment): Promise<Piped> {
+  if (keyPlaces(input).some((place) => input.columns[place].name === 'metric'))
+    throw badQuery(stage, 'correlation has a column "metric" of its own; rename that key with "as"');
   const metrics = await metricsOf(stage, input, context);
   const count = metrics.length;
   context.hold(16 * count * count);
@@ -66,7 +68,7 @@ async function metricsOf(stage: Stage<'correlation'>, input: Piped, context: Eva
 
   const metrics: Metric[] = [];
   for (const { keys, rows } of allSeries) {
-    if (rows.some((row, index) => index > 0 && row[time] === rows[index - 1][time]))
+    if (hasTies({ keys, rows }, time))
       throw badQuery(
         stage,
         'a series has two rows at one time; add "window by", or select the tags that tell them apart',

@@ -3,8 +3,8 @@ import type { Expression, Stage } from '../ast.js';
 import type { Environment } from '../expression/compiled.js';
 import { columnName, tooManyColumns } from '../select/columns.js';
 import { Projection } from '../select/projection.js';
-import { nameAt } from '../walk.js';
-import { type Piped, makeRows, timePlace } from './piped.js';
+import { nameAt, namesIn } from '../walk.js';
+import { type Piped, type Role, makeRows, timePlace } from './piped.js';
 import { StageScope } from './stage-scope.js';
 
 export async function fields(
@@ -20,12 +20,22 @@ export async function fields(
     else projection.addColumn(columnName(item), item.expression);
     if (projection.columns.length > LIMITS.selectedItems) throw tooManyColumns(at);
   }
+  function roleOf(expression: Expression): Role | undefined {
+    if (expression.kind === 'name') return scope.roleOf(expression.name);
+    const names = namesIn(expression);
+    // Text that is made of keys names the series as they do.
+    const isLabel = names.length > 0 && names.every((name) => scope.roleOf(name) === 'key');
+    return isLabel && projection.values[projection.expressions.indexOf(expression)].type === 'string'
+      ? 'key'
+      : undefined;
+  }
   const columns = projection.columns.map((column, place) => {
     const expression = projection.expressions[place];
     return {
       ...column,
-      role: expression.kind === 'name' ? scope.roleOf(expression.name) : undefined,
+      role: roleOf(expression),
       isTag: projection.values[place].isTag,
+      isMetadata: input.columns.some(({ name, isMetadata }) => isMetadata && namesIn(expression).includes(name)),
     };
   });
   const rows = await makeRows(input.rows.length, environment.context, (row) => projection.evaluate(row));
@@ -39,7 +49,10 @@ export function withColumns(
   expressions: readonly Expression[],
 ): Piped {
   const kept = new Set(expressions.flatMap((expression) => (expression.kind === 'name' ? expression.name : [])));
-  const keepsIdentity = input.columns.every(({ name, role }) => (role !== 'key' && role !== 'time') || kept.has(name));
+  const keepsIdentity = input.columns.every(
+    ({ name, role, isMetadata }) =>
+      (role !== 'key' && role !== 'time') || isMetadata || kept.has(name) || (role === 'time' && kept.has('_time')),
+  );
   const { columns, rows } = output;
   return {
     columns,

@@ -1,4 +1,5 @@
-import type { Pace } from '../../io/clock.js';
+import { groupBy } from '../../codec/arrays.js';
+import { inSteps, type Pace } from '../../io/clock.js';
 import { quoted } from '../../model/errors.js';
 import type { Name, Stage } from '../ast.js';
 import { badQuery } from '../expression/compiled.js';
@@ -7,15 +8,25 @@ import { runInnerQueries } from '../inner/run-inner.js';
 import type { Value } from '../result.js';
 import { checkRowCount, valuesBytes } from '../select/output.js';
 import { unknownName } from '../suggest.js';
-import { checkNoClash, placeOfColumn, STAGE_STEP, timePlace, type Piped, type PipedColumn } from './piped.js';
+import {
+  checkNoClash,
+  placeOfColumn,
+  spanOfAll,
+  STAGE_STEP,
+  timePlace,
+  type Piped,
+  type PipedColumn,
+} from './piped.js';
 import { inNaturalOrder } from './series.js';
 
-/** Pairs the rows with those of inner queries: on the keys, and on the window too if both sides have windows. */
+/** Pairs each row with those of the inner query that was run for it: on the keys, and on the window too if both sides have windows. */
 export async function join(stage: Stage<'join'>, left: Piped, flow: Flow): Promise<Piped> {
   const { context } = flow;
-  const right = await runInnerQueries(stage, left, flow, stage.side === 'full');
+  const { all: right, parts } = await runInnerQueries(stage, left, flow, stage.side === 'full');
   const leftKeys = stage.keys.map((key) => placeOfColumn(left, key));
   const rightKeys = stage.keys.map((key, index) => placeOfKey(key, right, left.columns[leftKeys[index]]));
+  if (left.framing && right.framing && !left.framing.equals(right.framing))
+    throw badQuery(stage.text, 'the two sides have different windows; give them the same, or the inner query none');
   if (left.framing && right.framing && !leftKeys.includes(timePlace(left))) {
     leftKeys.push(timePlace(left));
     rightKeys.push(timePlace(right));
@@ -29,11 +40,15 @@ export async function join(stage: Stage<'join'>, left: Piped, flow: Flow): Promi
   );
 
   const idOf = (row: Value[], places: number[]): string => JSON.stringify(places.map((place) => row[place]));
-  const partners = new Map<string, { rows: Value[][]; isPaired: boolean }>();
-  for (const row of right.rows) {
-    const found = partners.get(idOf(row, rightKeys)) ?? { rows: [], isPaired: false };
-    partners.set(idOf(row, rightKeys), found);
-    if (found.rows.push(row) % STAGE_STEP === 1) await context.pace();
+  const outerIds = new Set<string>();
+  const partnersByRow: (Value[][] | undefined)[] = [];
+  for (const { outerRows, piped } of parts) {
+    const partners = await groupPaced(piped.rows, (row) => idOf(row, rightKeys), context.pace);
+    for (const place of outerRows) {
+      const id = idOf(left.rows[place], leftKeys);
+      partnersByRow[place] = partners.get(id);
+      if (outerIds.add(id).size % STAGE_STEP === 0) await context.pace();
+    }
   }
   const rows: Value[][] = [];
   function keep(own: readonly Value[], partner: readonly Value[]): ReturnType<Pace> {
@@ -43,20 +58,13 @@ export async function join(stage: Stage<'join'>, left: Piped, flow: Flow): Promi
     return context.pace();
   }
   const noPartner = stage.side === 'inner' ? [] : [absentRow(right)];
-  for (const row of left.rows) {
-    const found = partners.get(idOf(row, leftKeys));
-    if (found) found.isPaired = true;
-    for (const partner of found?.rows ?? noPartner) await keep(row, partner);
-  }
-  for (const { rows: unpaired, isPaired } of stage.side === 'full' ? partners.values() : []) {
-    for (const partner of isPaired ? [] : unpaired) {
-      await keep(
-        absentRow(left).map((value, place) =>
-          leftKeys.includes(place) ? partner[rightKeys[leftKeys.indexOf(place)]] : value,
-        ),
-        partner,
-      );
-    }
+  for (const [place, row] of left.rows.entries())
+    for (const partner of partnersByRow[place] ?? noPartner) await keep(row, partner);
+  const absent = absentRow(left);
+  for (const partner of stage.side === 'full' ? right.rows : []) {
+    const keyed = (value: Value, place: number): Value =>
+      leftKeys.includes(place) ? partner[rightKeys[leftKeys.indexOf(place)]] : value;
+    await (outerIds.has(idOf(partner, rightKeys)) ? context.pace() : keep(absent.map(keyed), partner));
   }
 
   // A row that only the right side has may have no time of the left's, and the right's own time is just a value.
@@ -66,7 +74,14 @@ export async function join(stage: Stage<'join'>, left: Piped, flow: Flow): Promi
   const columns = [...(keepsTime ? left.columns : left.columns.map(withoutTime)), ...addedColumns.map(withoutTime)];
   const isKeyed =
     left.isKeyed && right.isKeyed && (keepsTime || timePlace(left) < 0) && !added.includes(timePlace(right));
-  const output = { columns, rows, span: left.span, isKeyed, framing: keepsTime ? left.framing : null };
+  const isWidened = stage.side === 'full' && left.framing && right.framing;
+  const output = {
+    columns,
+    rows,
+    span: isWidened ? spanOfAll([left, right]) : left.span,
+    isKeyed,
+    framing: keepsTime ? left.framing : null,
+  };
   return isKeyed ? { ...output, rows: await inNaturalOrder(output, context.pace) } : output;
 }
 
@@ -82,4 +97,17 @@ function placeOfKey(key: Name, right: Piped, own: PipedColumn): number {
     key,
     `${quoted(key.name)} is a ${own.type} here and a ${right.columns[place].type} in the inner query`,
   );
+}
+
+async function groupPaced(
+  rows: readonly Value[][],
+  idOf: (row: Value[]) => string,
+  pace: Pace,
+): Promise<Map<string, Value[][]>> {
+  const groups = new Map<string, Value[][]>();
+  await inSteps(rows.length, STAGE_STEP, pace, (from, to) => {
+    for (const [id, some] of groupBy(rows.slice(from, to), idOf))
+      if (!groups.get(id)?.push(...some)) groups.set(id, some);
+  });
+  return groups;
 }

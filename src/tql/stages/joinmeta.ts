@@ -26,5 +26,12 @@ export async function joinmeta(stage: JoinMeta, input: Piped, flow: Flow): Promi
     if (added) context.hold(valuesBytes((rows[rows.length] = [...row, ...added])));
     if (index % STAGE_STEP === 0) await context.pace();
   }
-  return { ...input, columns: [...input.columns, ...metadata.columns], rows };
+  return {
+    ...input,
+    columns: [
+      ...input.columns,
+      ...metadata.columns.map((column) => ({ ...column, role: 'key' as const, isMetadata: true })),
+    ],
+    rows,
+  };
 }

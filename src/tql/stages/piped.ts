@@ -18,6 +18,8 @@ export type Role = 'time' | 'key' | 'total';
 export interface PipedColumn extends ResultColumn {
   readonly role?: Role;
   readonly isTag?: boolean;
+  /** A key that follows from the others, and may be edited. */
+  readonly isMetadata?: boolean;
 }
 
 /** The time that some rows speak of. An end is infinite if the query leaves it open and no window closes it. */
@@ -91,6 +93,12 @@ export function spanOf(
     at: max,
   };
 }
+
+export const spanOfAll = (parts: readonly Piped[]): Span => ({
+  from: Math.min(...parts.map(({ span }) => span.from)),
+  to: Math.max(...parts.map(({ span }) => span.to)),
+  at: Math.max(...parts.map(({ span }) => span.at)),
+});
 
 export const endOfSpan = ({ to, at }: Span): number => (to === Infinity ? at : to);
 

@@ -7,7 +7,7 @@ import { fixedDuration } from '../select/timing.js';
 import { Framing } from '../time/framing.js';
 import { Windows } from '../time/windows.js';
 import { needTime, type Piped, STAGE_STEP, valuePlaces } from './piped.js';
-import { inNaturalOrder, type RowSeries, seriesOf } from './series.js';
+import { hasTies, inNaturalOrder, type RowSeries, seriesOf, tiesWarning } from './series.js';
 
 /** Each series' values at the multiples of a step that lie between its first point and its last. */
 export async function resample(stage: Stage<'resample'>, input: Piped, environment: Environment): Promise<Piped> {
@@ -17,6 +17,7 @@ export async function resample(stage: Stage<'resample'>, input: Piped, environme
   const interpolated = stage.holds ? [] : valuePlaces(input);
   const rows: Value[][] = [];
   for (const series of await seriesOf(input, context)) {
+    if (hasTies(series, time)) context.warnings.add(tiesWarning(stage));
     const [minTime, maxTime] = [series.rows[0][time], series.rows[series.rows.length - 1][time]] as number[];
     checkRowCount(rows.length + grid.countIn({ minTime, maxTime }) - 1, 'or take a longer step');
     const samplers = input.columns.map((_, place) =>

@@ -39,6 +39,13 @@ export async function seriesOf(input: Piped, context: Evaluation): Promise<RowSe
   return sortPaced([...found.values()], (a, b) => byKeys(a.keys, b.keys), context.pace);
 }
 
+export function hasTies({ rows }: RowSeries, time: number): boolean {
+  return rows.some((row, index) => index > 0 && row[time] === rows[index - 1][time]);
+}
+
+export const tiesWarning = ({ kind }: Stage): string =>
+  `${kind} met two rows of a series at one time; if they are of different series, keep the columns that tell them apart`;
+
 /** The order in which a select gives its groups. */
 export const naturalComparison = (piped: Pick<Piped, 'columns'>): Comparison<readonly Value[]> =>
   compareBy(ascending([timePlace(piped), ...keyPlaces(piped)].filter((place) => place >= 0)));
@@ -65,6 +72,7 @@ export async function mapSeries(
   );
   const output = { ...input, columns, rows: await copyRows(input, context) };
   for (const series of await seriesOf(output, context)) {
+    if (hasTies(series, time)) context.warnings.add(tiesWarning(stage));
     for (const place of places) {
       const rows = series.rows.filter((row) => row[place] !== null);
       let next = 0;

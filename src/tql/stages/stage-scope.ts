@@ -1,5 +1,6 @@
 import { quoted } from '../../model/errors.js';
 import { TIME_COLUMN } from '../../model/schema.js';
+import { MIN_TIME } from '../../model/time.js';
 import type { Call, Name } from '../ast.js';
 import { badQuery, type Compiled, constant, type Environment, finite } from '../expression/compiled.js';
 import { type ColumnScope, quotedNameWarning } from '../select/row-scope.js';
@@ -46,7 +47,8 @@ export class StageScope implements ColumnScope {
   }
 
   roleOf(name: string): Role | undefined {
-    return this.#input.columns.find((column) => column.name === name)?.role;
+    const column = this.#input.columns.find((one) => one.name === name);
+    return column ? column.role : name === '_time' ? 'time' : undefined;
   }
 
   warnIfQuotedName(text: string): void {
@@ -62,7 +64,7 @@ export class StageScope implements ColumnScope {
     if (name === '_time' && place < 0) return constant('time', finite(span.at));
     if (name === '_time' || (name === TIME_COLUMN && place >= 0)) return { type: 'time', evaluate: timeOf };
     if (START_NAMES.includes(name))
-      return framing ? { type: 'time', evaluate: timeOf } : constant('time', finite(span.from));
+      return framing ? { type: 'time', evaluate: timeOf } : constant('time', Math.max(MIN_TIME, span.from));
     if (!END_NAMES.includes(name)) return null;
     if (framing) return { type: 'time', evaluate: (row) => framing.endOf(timeOf(row)) };
     return constant('time', finite(endOfSpan(span)));

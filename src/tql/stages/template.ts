@@ -4,5 +4,6 @@ import { runInnerQueries } from '../inner/run-inner.js';
 import type { Piped } from './piped.js';
 
 /** The rows are replaced by those of the inner queries that they fill in. */
-export const template = (stage: Stage<'template'>, input: Piped, flow: Flow): Promise<Piped> =>
-  runInnerQueries(stage, input, flow);
+export async function template(stage: Stage<'template'>, input: Piped, flow: Flow): Promise<Piped> {
+  return (await runInnerQueries(stage, input, flow)).all;
+}

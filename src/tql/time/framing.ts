@@ -30,12 +30,16 @@ export class Framing {
     return approximateUs(this.starts.width);
   }
 
+  equals({ starts, slidingUs, stepUs }: Framing): boolean {
+    return slidingUs === this.slidingUs && stepUs === this.stepUs && starts.zone.name === this.starts.zone.name;
+  }
+
   endOf(start: number): number {
     const { starts, slidingUs, stepUs } = this;
     if (slidingUs === null) return starts.endOf(start);
     // The nearest border, since a change of the zone's offset makes a step longer or shorter.
     const border =
-      slidingUs < stepUs ? start : starts.startOf(start + slidingUs - this.#restUs + Math.floor(stepUs / 2));
+      slidingUs < stepUs ? start : starts.startOf(start + slidingUs - this.#restUs + Math.ceil(stepUs / 2) - 1);
     return Math.min(border + this.#restUs, starts.endOf(border));
   }
 
