@@ -2,6 +2,7 @@
 import { availableParallelism, cpus } from 'node:os';
 import { parseArgs } from 'node:util';
 import { anomalies } from './anomalies.js';
+import { csv } from './csv.js';
 import { disorder } from './disorder.js';
 import { floats } from './floats.js';
 import { granularity } from './granularity.js';
@@ -22,6 +23,7 @@ import { zoom } from './zoom.js';
 const SUITES = {
   fleet,
   requests,
+  csv,
   views,
   disorder,
   shapes,

@@ -21,6 +21,7 @@ const LAYERS = [
   [
     'src/api.',
     'src/api-options.',
+    'src/csv-request.',
     'src/database.',
     'src/index.',
     'src/ingest.',

@@ -20,6 +20,7 @@ export const checkedWriteOptions = checker<IngestOptions>({
   kind: true,
   source: true,
   offset: true,
+  mark: true,
   gaps: true,
   onError: true,
   precision: true,
@@ -27,6 +28,14 @@ export const checkedWriteOptions = checker<IngestOptions>({
   table: true,
   tags: true,
   timeField: true,
+  timezone: true,
+  dateOrder: true,
+  delimiter: true,
+  decimal: true,
+  columns: true,
+  start: true,
+  step: true,
+  extract: true,
   stream: true,
 });
 

@@ -17,6 +17,8 @@ export interface WriteOptions {
   readonly source?: string;
   /** Of the first record. A source starts at 0. */
   readonly offset?: number;
+  /** Text that is stored with the source's offset, for the writer to find its place by. */
+  readonly mark?: string;
   /** `allow` accepts an offset beyond the next one expected. */
   readonly gaps?: 'allow' | 'refuse';
   /** `skip` stores the good records and lists the bad. By default a write is all or nothing. */
@@ -28,12 +30,25 @@ export interface WriteOptions {
 export interface IngestOptions extends WriteOptions {
   /** Detected if left out. */
   readonly format?: Format;
-  /** Needed for JSON and log text. For line protocol it replaces the measurements. */
+  /** Needed for JSON, CSV and log text. For the other formats it replaces the measurements or metrics. */
   readonly table?: string;
-  /** The JSON keys that are tags. */
+  /** The keys or columns that are tags. */
   readonly tags?: readonly string[];
-  /** The JSON key that holds the time. */
+  /** The key or column that holds the time. */
   readonly timeField?: string;
+  /** For times that name no zone. UTC by default. */
+  readonly timezone?: string;
+  /** For dates like 03/04/2026. */
+  readonly dateOrder?: 'dmy' | 'mdy';
+  /** These three are found from a CSV text if left out. A column is `name` or `name:type`. */
+  readonly delimiter?: string;
+  readonly decimal?: '.' | ',';
+  readonly columns?: readonly string[];
+  /** For CSV with no time column: the first row's time, or `now`, and a duration from each row to the next. */
+  readonly start?: string;
+  readonly step?: string;
+  /** Takes fields from access logs, syslog and logfmt. */
+  readonly extract?: boolean;
   /** The tags of every line of log text. */
   readonly stream?: Readonly<Record<string, string>>;
 }
@@ -64,7 +79,7 @@ export interface StreamOptions {
 export interface Varve {
   /** Resolves once the rows are on disk and visible. */
   write(table: string, rows: readonly Row[], options?: WriteOptions): Promise<WriteResult>;
-  /** Like `write`, for line protocol, JSON or log text. */
+  /** Like `write`, for line protocol, JSON, CSV, Prometheus text or log text. */
   ingest(body: string | Uint8Array, options?: IngestOptions): Promise<WriteResult>;
   query(tql: string, params?: Parameters, options?: QueryOptions): Promise<QueryResult>;
   /** The results of a standing query as they fall due, and corrections of them, until the loop is left. */

@@ -1,15 +1,16 @@
 /** Checks a write's options, and fills in what it leaves to be detected. */
 import type { IngestOptions } from './api.js';
 import { lengthOf, type Pieces } from './codec/bytes.js';
+import { checkedZone, csvOptionsOf } from './csv-request.js';
 import { detectFormat, hasMessages, SAMPLE_BYTES } from './formats/detect.js';
-import { FORMATS, type DecodeOptions, type JsonMapping, type JsonShape } from './formats/options.js';
+import { FORMATS, type DecodeOptions, type JsonShape, type Mapping } from './formats/options.js';
+import { DATE_ORDERS } from './formats/time-spellings.js';
 import { checkChoice, checkName, checkWholeNumber } from './model/checks.js';
-import { quoted, VarveError } from './model/errors.js';
+import { grouped, quoted, VarveError } from './model/errors.js';
 import { LIMITS } from './model/limits.js';
-import { MESSAGE_FIELD, TABLE_KINDS, TIME_COLUMN, type TableKind, type TableSchema } from './model/schema.js';
+import { MESSAGE_FIELD, TABLE_KINDS, TIME_COLUMN, type FieldSchema, type TableSchema } from './model/schema.js';
 import { PRECISIONS } from './model/time.js';
 import type { WriteSource } from './shard/admission.js';
-import type { Ledger } from './shard/ledger.js';
 
 /** The public options, and those that only the server and the connectors use. */
 export interface IngestRequest extends IngestOptions, JsonShape, Pick<DecodeOptions, 'messages'> {
@@ -18,36 +19,61 @@ export interface IngestRequest extends IngestOptions, JsonShape, Pick<DecodeOpti
   readonly detectsRetries?: boolean;
 }
 
-export function decodeOptionsOf(body: Pieces, request: IngestRequest, ledger: Ledger, nowUs: number): DecodeOptions {
+/** What a decoder needs to know of the table that is written to. */
+export type KnownTable = Pick<TableSchema, 'kind' | 'tags' | 'isDeclared'> & {
+  readonly fields: readonly Pick<FieldSchema, 'name' | 'type'>[];
+};
+
+export interface KnownTables {
+  table(namespace: string, name: string): KnownTable | undefined;
+}
+
+export function decodeOptionsOf(
+  body: Pieces,
+  request: IngestRequest,
+  tables: KnownTables,
+  nowUs: number,
+): DecodeOptions {
   const table = request.table === undefined ? undefined : checkName('table', request.table);
-  const known = table === undefined ? undefined : ledger.table(request.namespace, table);
+  const known = table === undefined ? undefined : tables.table(request.namespace, table);
   const knownKind = checkChoice('kind', request.kind, TABLE_KINDS) ?? known?.kind;
   const sample = (): Uint8Array => Buffer.concat(body, Math.min(SAMPLE_BYTES, lengthOf(body)));
   let format = checkChoice('format', request.format, FORMATS);
   if (!format) {
     format = detectFormat(sample());
     // What the table is says more than how its text looks.
-    if (format !== 'json' && (knownKind || table === undefined)) format = knownKind === 'log' ? 'log' : 'lp';
+    if (format !== 'json' && knownKind === 'log') format = 'log';
+    else if (format === 'log' && (knownKind || table === undefined)) format = 'lp';
   }
   if (format === 'log' && request.kind === 'metric')
     throw new VarveError('bad_request', 'log text cannot go to a metric table');
-  if (format !== 'lp' && table === undefined)
+  const namesTables = format === 'lp' || format === 'prom';
+  if (!namesTables && table === undefined)
     throw new VarveError('bad_request', `${format} records need a table to go to`);
 
-  // JSON is decoded for one kind, and so is refused if another write makes the table of the other kind meanwhile.
-  const kindOfJson = (): TableKind => (hasMessages(sample()) ? 'log' : 'metric');
-  const kind = format === 'log' ? 'log' : (knownKind ?? (format === 'json' ? kindOfJson() : undefined));
+  // JSON and CSV are decoded for one kind, and so are refused if another write makes the table of the other kind meanwhile.
+  const kind =
+    format === 'log'
+      ? 'log'
+      : (knownKind ?? (namesTables ? undefined : hasMessages(sample(), format) ? 'log' : 'metric'));
   const precision = checkChoice('precision', request.precision, PRECISIONS);
   const options = { format, table, kind, precision, nowUs, messages: request.messages };
-  if (format === 'log') return { ...options, stream: checkedStream(request.stream) };
-  return format === 'json' ? { ...options, json: jsonMapping(request, known, kind === 'log') } : options;
+  if (namesTables) return options;
+  const mapped = {
+    ...options,
+    mapping: mappingOf(request, known, kind === 'log'),
+    timezone: checkedZone(request.timezone)?.name,
+    dateOrder: checkChoice('date_order', request.dateOrder, DATE_ORDERS),
+  };
+  if (format === 'log') return { ...mapped, stream: checkedStream(request.stream), extracts: request.extract === true };
+  return format === 'csv' ? { ...mapped, csv: csvOptionsOf(request, nowUs) } : mapped;
 }
 
-function jsonMapping(
+function mappingOf(
   { tags, timeField, records, rename, messages }: IngestRequest,
-  table: TableSchema | undefined,
+  table: KnownTable | undefined,
   isLog: boolean,
-): JsonMapping {
+): Mapping {
   if (tags !== undefined && !Array.isArray(tags)) throw new VarveError('bad_request', 'tags must be an array of names');
   const hasDeclaredColumns = table?.isDeclared && table.tags.length + table.fields.length > 0;
   return {
@@ -60,7 +86,8 @@ function jsonMapping(
       ...(table?.tags ?? []),
       ...(messages?.tags?.names ?? []),
     ],
-    fields: table?.fields.map(({ name }) => name) ?? [],
+    knownTags: table?.tags,
+    fieldTypes: Object.fromEntries(table?.fields.map(({ name, type }) => [name, type]) ?? []),
     otherStrings: tags || isLog || hasDeclaredColumns ? 'fields' : 'tags',
   };
 }
@@ -80,7 +107,7 @@ function checkedStream(stream: IngestOptions['stream'] = {}): IngestOptions['str
   return stream;
 }
 
-export function sourceOf({ source, offset, gaps }: IngestRequest): WriteSource | undefined {
+export function sourceOf({ source, offset, gaps, mark }: IngestRequest): WriteSource | undefined {
   const allowsGaps = checkChoice('gaps', gaps, ['allow', 'refuse']) === 'allow';
   if ((source === undefined) !== (offset === undefined)) {
     throw new VarveError('bad_request', 'a source and an offset go together: give both or neither');
@@ -88,5 +115,7 @@ export function sourceOf({ source, offset, gaps }: IngestRequest): WriteSource |
   if (source === undefined) return undefined;
   // The room above leaves every record of the body an exact offset.
   const first = checkWholeNumber('offset', offset, 0, Number.MAX_SAFE_INTEGER - LIMITS.bodyBytes);
-  return { name: checkName('source', source), offset: first, allowsGaps };
+  if (mark !== undefined && (typeof mark !== 'string' || mark.length > LIMITS.markLength))
+    throw new VarveError('bad_request', `a mark must be a string of up to ${grouped(LIMITS.markLength)} characters`);
+  return { name: checkName('source', source), offset: first, allowsGaps, mark };
 }

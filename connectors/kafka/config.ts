@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { FORMATS } from '../../src/formats/options.js';
+import { MESSAGE_FORMATS } from '../../src/formats/options.js';
 import { nameProblem } from '../../src/model/checks.js';
 import { LIMITS } from '../../src/model/limits.js';
 import { MESSAGE_FIELD, TABLE_KINDS, TIME_COLUMN } from '../../src/model/schema.js';
@@ -71,7 +71,7 @@ const settings = z.strictObject({
   group: text.max(255).default('varve'),
   sessionTimeoutMs: wholeNumber(1000, 300_000).default(10_000),
 
-  format: z.enum([...FORMATS, 'avro']).default('json'),
+  format: z.enum([...MESSAGE_FORMATS, 'avro']).default('json'),
   schemaRegistry: z
     .preprocess(
       (given: string | z.input<typeof registry>) => (typeof given === 'string' ? { url: given } : given),

@@ -1,3 +1,4 @@
+import { firstOf } from '../codec/arrays.js';
 import { retryDelayMs } from '../io/clock.js';
 import { messageOf, quoted } from '../model/errors.js';
 import { LIMITS } from '../model/limits.js';
@@ -112,10 +113,4 @@ export class Courier {
       .addOutcome(alarm, outcome, attempts, cause)
       .catch((error: unknown) => this.#engine.warn(`an alarm's delivery is not recorded: ${messageOf(error)}`));
   }
-}
-
-function firstOf<T>(items: Iterable<T>, count: number): T[] {
-  const first: T[] = [];
-  for (const item of items) if (first.push(item) === count) break;
-  return first;
 }

@@ -1,11 +1,11 @@
 #!/usr/bin/env node
 import { Command, CommanderError, InvalidArgumentError, Option } from 'commander';
 import { requirePackage } from '../codec/commonjs.js';
-import { FORMATS } from '../formats/options.js';
+import { FORMATS, MESSAGE_FORMATS } from '../formats/options.js';
 import { messageOf, VarveError } from '../model/errors.js';
 import { TABLE_KINDS } from '../model/schema.js';
 import { PRECISIONS } from '../model/time.js';
-import type { ImportOptions } from './import.js';
+import type { ImportOptions } from './import/command.js';
 import type { QueryCommandOptions } from './query.js';
 import type { SearchOptions } from './search.js';
 import type { ServeCommandOptions } from './serve.js';
@@ -59,26 +59,37 @@ program
   .option('--config <FILE>', 'connectors and settings, in YAML')
   .option('--kafka-brokers <HOST:PORT,…>', 'with --kafka-topic, a first connector without a config file')
   .option('--kafka-topic <TOPIC,…>', 'each goes to a table of its name')
-  .addOption(new Option('--kafka-format <FORMAT>', 'of the messages (default: json)').choices(FORMATS))
+  .addOption(new Option('--kafka-format <FORMAT>', 'of the messages (default: json)').choices(MESSAGE_FORMATS))
   .option('--kafka-tags <a,b>', 'the JSON keys that are tags (default: all that hold strings)', commaList)
   .option('--kafka-group <NAME>', 'the consumer group (default: varve)')
   .action(async (options: ServeCommandOptions) => (await import('./serve.js')).serveCommand(options));
 
 targeted('import')
-  .description('store files of line protocol, JSON or log text')
-  .argument('<FILE...>', '- is standard input')
-  .option('--table <NAME>', "by default: logs for logs, the file's name for other JSON, and each measurement")
+  .description('store CSV, JSON, line protocol, Prometheus text, Parquet or logs; a second run adds only what is new')
+  .argument('<FILE...>', 'files, folders or patterns, plain, gzipped or zstd; - is standard input')
+  .option('--table <NAME>', "by default: logs for logs, each measurement or metric, and otherwise the file's name")
   .addOption(
     new Option('--kind <KIND>', 'of a new table; by default log if the records have messages').choices(TABLE_KINDS),
   )
   .addOption(new Option('--format <FORMAT>', 'detected by default').choices(FORMATS))
-  .option('--tags <a,b>', 'the JSON keys that are tags', commaList)
-  .option('--time-field <NAME>', 'the JSON key that holds the time')
+  .option('--tags <a,b>', 'the keys or columns that are tags (default: all that hold text)', commaList)
+  .option('--time-field <NAME>', 'the key or column that holds the time')
+  .option('--timezone <ZONE>', 'of times that name none, such as Europe/Berlin (default: UTC)')
+  .addOption(new Option('--date-order <ORDER>', 'of dates like 03/04/2026').choices(['dmy', 'mdy']))
+  .option('--start <TIME>', 'for CSV with no time column: that of the first row, or now')
+  .option('--step <DURATION>', 'with --start: from each row to the next, such as 1m')
+  .option('--delimiter <CHARACTER>', 'of CSV: , ; | or tab; detected by default')
+  .addOption(new Option('--decimal <MARK>', 'of numbers like 1,234; detected by default').choices(['.', ',']))
+  .option('--columns <a:TYPE,b>', 'for CSV, in place of a header', commaList)
+  .option('--no-extract', 'take no fields from access logs, syslog and logfmt')
   .addOption(new Option('--precision <UNIT>', 'of epoch times; judged by size by default').choices(PRECISIONS))
   .addOption(new Option('--on-error <ACTION>', 'what a bad record does').choices(['abort', 'skip']).default('abort'))
-  .option('--source <NAME>', 'number the records under this name, so that a second run adds only what is new')
+  .option('--dry-run', 'store nothing, and say what would be taken for time, tags and fields')
+  .addOption(new Option('-f, --follow', 'go on as the files grow and are rotated').conflicts(['dryRun', 'source']))
+  .option('--again', 'store a file even if it has been imported before')
+  .option('--source <NAME>', 'know the records by their numbers under this name, and not by their file')
   .action(async (files: string[], options: ImportOptions) =>
-    (await import('./import.js')).importCommand(files, options),
+    (await import('./import/command.js')).importCommand(files, options),
   );
 
 targeted('query')

@@ -26,16 +26,19 @@ export function connect(url: string, { namespace }: ConnectOptions = {}): Varve 
 
   function ingest(body: string | Uint8Array, options: IngestOptions = {}): Promise<WriteResult> {
     if (closing.signal.aborted) throw closed();
-    const { table, format, source, offset, gaps, precision, kind } = checkedWriteOptions(options);
-    const search = { table, format, source, offset, gaps, precision, kind, namespace: options.namespace ?? namespace };
-    const mapping = {
-      on_error: options.onError,
-      tags: options.tags?.join(','),
-      time_field: options.timeField,
-      stream: options.stream && JSON.stringify(options.stream),
+    const { onError, timeField, dateOrder, tags, stream, columns, ...plain } = checkedWriteOptions(options);
+    const search = {
+      ...plain,
+      namespace: options.namespace ?? namespace,
+      on_error: onError,
+      time_field: timeField,
+      date_order: dateOrder,
+      tags: tags?.join(','),
+      stream: stream && JSON.stringify(stream),
+      columns: columns && JSON.stringify(columns),
     };
-    const send = (): Promise<WriteResult> => post(base, 'ingest', { ...search, ...mapping }, { body });
-    const write = (source === undefined ? send() : numbered.run(send)).finally(() => writes.delete(write));
+    const send = (): Promise<WriteResult> => post(base, 'ingest', search, { body });
+    const write = (plain.source === undefined ? send() : numbered.run(send)).finally(() => writes.delete(write));
     writes.add(write);
     return write;
   }

@@ -1,10 +1,10 @@
 import { filterBatch } from '../model/batch-filter.js';
 import type { Batch, RecordError } from '../model/batch.js';
+import { nameProblem } from '../model/checks.js';
 import { errorAt, grouped, quoted, VarveError } from '../model/errors.js';
 import { LIMITS } from '../model/limits.js';
-import { nameProblem } from '../model/checks.js';
 import type { DecodeOptions } from './options.js';
-import { Crowded, Malformed, type Scanner } from './scanner.js';
+import { Ambiguous, Crowded, Malformed, type Scanner } from './scanner.js';
 import { TableBuilder, type Name } from './table-builder.js';
 
 const MAX_WARNINGS = 10;
@@ -16,6 +16,7 @@ export class BatchBuilder {
   /** For a row that has no time of its own. */
   defaultTime: number;
   untimedRows = 0;
+  timeFrom: string | undefined;
   /** Off where the records are messages, which may each hold several rows. */
   readonly rowsAreRecords: boolean;
   readonly maxStringBytes: number;
@@ -52,6 +53,8 @@ export class BatchBuilder {
   }
 
   reject(problem: Malformed): void {
+    // Skipping such records would keep just those that happen to be plain.
+    if (problem instanceof Ambiguous && this.rowsAreRecords) throw this.errorOf(problem);
     if (problem instanceof Crowded) this.#crowdedFrom ??= this.record;
     if (this.#badRecords.at(-1) === this.record) return;
     if (this.#badRecords.push(this.record) > LIMITS.badRecords && this.rowsAreRecords) {
@@ -93,6 +96,7 @@ export class BatchBuilder {
       errors: this.#errors,
       crowdedFrom: this.#crowdedFrom,
       warnings: [...this.#warnings.values()],
+      timeFrom: this.timeFrom,
       isFullyTimed: this.untimedRows === 0,
     };
   }

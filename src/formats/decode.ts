@@ -2,6 +2,8 @@ import { createCipheriv } from 'node:crypto';
 import type { Batch } from '../model/batch.js';
 import { isStorableTime, TIME_SPAN_TEXT } from '../model/time.js';
 import { BatchBuilder } from './batch-builder.js';
+import { lastCsvRowEnd } from './csv/cells.js';
+import { CsvDecoder } from './csv/decoder.js';
 import { lastJsonLineEnd } from './json-syntax.js';
 import { JsonDecoder } from './json.js';
 import { lastLineProtocolEnd } from './line-protocol-syntax.js';
@@ -9,18 +11,23 @@ import { LineProtocolDecoder } from './line-protocol.js';
 import { lastLogRecordEnd, LogTextDecoder } from './log-text.js';
 import { withMessageTags } from './message-tags.js';
 import type { DecodeOptions, Decoder, Format } from './options.js';
+import { lastLineEnd, PrometheusDecoder } from './prometheus.js';
 import { Malformed, Scanner } from './scanner.js';
-import { hasByteOrderMark, toScannable } from './text-encoding.js';
+import { hasByteOrderMark, isWindows1252, toScannable } from './text-encoding.js';
 
 interface FormatSupport {
   readonly Decoder: new (scanner: Scanner, batch: BatchBuilder, options: DecodeOptions) => Decoder;
   /** Where a stream may be cut: the end of the last whole record in `bytes`, or 0. */
   readonly lastRecordEnd: (bytes: Uint8Array) => number;
+  /** People save it from editors and spreadsheets; see `toScannable`. */
+  readonly isSaved?: true;
 }
 
 export const FORMAT_SUPPORT: Readonly<Record<Format, FormatSupport>> = {
   lp: { Decoder: LineProtocolDecoder, lastRecordEnd: lastLineProtocolEnd },
-  json: { Decoder: JsonDecoder, lastRecordEnd: lastJsonLineEnd },
+  json: { Decoder: JsonDecoder, lastRecordEnd: lastJsonLineEnd, isSaved: true },
+  csv: { Decoder: CsvDecoder, lastRecordEnd: lastCsvRowEnd, isSaved: true },
+  prom: { Decoder: PrometheusDecoder, lastRecordEnd: lastLineEnd },
   log: { Decoder: LogTextDecoder, lastRecordEnd: lastLogRecordEnd },
 };
 
@@ -38,9 +45,12 @@ export interface DecodeTask {
 
 export function decode({ body, options, wantsDigest }: DecodeTask): Decoded {
   const { messages, table, precision } = options;
-  const scanner = new Scanner(messages ? body : toScannable(body));
+  const support = FORMAT_SUPPORT[options.format];
+  const scanner = new Scanner(messages ? body : toScannable(body, support.isSaved));
   const builder = new BatchBuilder(scanner, options);
-  const decoder = new FORMAT_SUPPORT[options.format].Decoder(scanner, builder, options);
+  if (!messages && support.isSaved && scanner.bytes.length > body.length && isWindows1252(body))
+    builder.warn('encoding', 0, 'the text is not UTF-8, and was read as Windows-1252');
+  const decoder = new support.Decoder(scanner, builder, options);
   const read = (start: number, end: number): void => {
     scanner.reset(hasByteOrderMark(scanner.bytes, start) ? start + 3 : start, end);
     decoder.decode();

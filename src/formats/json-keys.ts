@@ -4,7 +4,7 @@ import { grouped } from '../model/errors.js';
 import { LIMITS } from '../model/limits.js';
 import { MESSAGE_FIELD, TIME_COLUMN } from '../model/schema.js';
 import { readString } from './json-syntax.js';
-import type { JsonMapping } from './options.js';
+import type { Mapping } from './options.js';
 import { Crowded, type Scanner } from './scanner.js';
 import type { Name } from './table-builder.js';
 
@@ -58,12 +58,12 @@ export class KeyReader {
     length: 0,
   });
   readonly #scanner: Scanner;
-  readonly #mapping: JsonMapping;
+  readonly #mapping: Mapping;
   readonly #timeKeys: readonly string[];
   #previous = this.root;
   #count = 0;
 
-  constructor(scanner: Scanner, mapping: JsonMapping) {
+  constructor(scanner: Scanner, mapping: Mapping) {
     this.#scanner = scanner;
     this.#mapping = mapping;
     this.#timeKeys = mapping.timeField === undefined ? TIME_KEYS : [mapping.timeField];
@@ -117,10 +117,10 @@ export class KeyReader {
   }
 
   #roleOf(path: string, spelled: string, parent: Key): Role {
-    const { tags, fields, otherStrings } = this.#mapping;
+    const { tags, fieldTypes, otherStrings } = this.#mapping;
     if (tags.includes(path) || tags.includes(spelled)) return 'tag';
     // A second time in a record would make a series of every row.
-    if (fields.includes(path) || TIME_KEYS.includes(path) || otherStrings === 'fields') return 'field';
+    if (Object.hasOwn(fieldTypes, path) || TIME_KEYS.includes(path) || otherStrings === 'fields') return 'field';
     return parent.role;
   }
 }

@@ -1,16 +1,19 @@
 /** Objects, one after another (JSON Lines) or in arrays. Nested keys are joined by dots; an array is kept as its text. */
-import { fromUtf8 } from '../codec/bytes.js';
 import { quoted } from '../model/errors.js';
 import type { ValueType } from '../model/schema.js';
-import { isStorableTime, parseDateTime, TIME_SPAN_TEXT } from '../model/time.js';
 import type { BatchBuilder } from './batch-builder.js';
 import { openEnvelope, type Envelope } from './json-envelope.js';
 import { DISPLACED_TIME, KeyReader, type Key } from './json-keys.js';
 import { RecordLayout } from './json-runs.js';
-import { checkRecordEnd, CLOSE_BRACE, CLOSE_BRACKET, END_OF_INPUT, OPEN_BRACE, OPEN_BRACKET } from './json-syntax.js';
 import {
+  checkRecordEnd,
+  CLOSE_BRACE,
+  CLOSE_BRACKET,
+  END_OF_INPUT,
   enter,
   hasMore,
+  OPEN_BRACE,
+  OPEN_BRACKET,
   peek,
   readNumber,
   readString,
@@ -19,13 +22,13 @@ import {
   skipValue,
   startsNumber,
 } from './json-syntax.js';
-import type { DecodeOptions, Decoder, JsonMapping } from './options.js';
+import type { DecodeOptions, Decoder, Mapping } from './options.js';
 import { RunDecoder } from './runs.js';
 import { Malformed, NEWLINE, QUOTE, type Scanner } from './scanner.js';
 import type { Name, TableBuilder } from './table-builder.js';
-import { readUtcTime } from './utc-time.js';
+import { TimeReader } from './time-reader.js';
 
-const DEFAULT_MAPPING: JsonMapping = { tags: [], fields: [], otherStrings: 'tags' };
+const DEFAULT_MAPPING: Mapping = { tags: [], fieldTypes: {}, otherStrings: 'tags' };
 
 export class JsonDecoder implements Decoder {
   readonly #scanner: Scanner;
@@ -40,6 +43,7 @@ export class JsonDecoder implements Decoder {
   #timeEnd = 0;
   /** Set while the keys around a record are read, which give way to the record's own. */
   #envelope: Envelope | null = null;
+  readonly #times: TimeReader;
   readonly #runs: RunDecoder;
   /** Set while a record is read that the kernel is to find the likes of. */
   #layout: RecordLayout | null = null;
@@ -49,7 +53,8 @@ export class JsonDecoder implements Decoder {
     this.#batch = batch;
     this.#options = options;
     this.#table = batch.table(options.table ?? '', 0);
-    this.#keys = new KeyReader(scanner, options.json ?? DEFAULT_MAPPING);
+    this.#keys = new KeyReader(scanner, options.mapping ?? DEFAULT_MAPPING);
+    this.#times = new TimeReader(scanner, options);
     this.#runs = new RunDecoder(scanner, batch, options.precision);
   }
 
@@ -95,7 +100,7 @@ export class JsonDecoder implements Decoder {
     scanner.startRecord();
     try {
       if (first !== OPEN_BRACE) throw scanner.expected('a JSON object');
-      const path = this.#options.json?.records;
+      const path = this.#options.mapping?.records;
       if (path !== undefined) return this.#readWrapped(path, depth);
       this.#layout = depth === 1 && this.#runs.isDue() ? new RecordLayout(scanner) : null;
       this.#beginRow(depth);
@@ -224,7 +229,7 @@ export class JsonDecoder implements Decoder {
   }
 
   #nameOf(key: Key, offset: number): Name {
-    if (!key.name && key.path === DISPLACED_TIME && this.#options.json?.timeField !== undefined) {
+    if (!key.name && key.path === DISPLACED_TIME && this.#options.mapping?.timeField !== undefined) {
       this.#batch.warn(
         key,
         offset,
@@ -237,23 +242,22 @@ export class JsonDecoder implements Decoder {
   /** NaN if the record has none. */
   #readTime(): number {
     const scanner = this.#scanner;
-    const { precision, json } = this.#options;
+    const { precision, mapping } = this.#options;
     const [start, end] = [this.#timeStart, this.#timeEnd];
     if (!this.#timeKey) {
-      if (json?.timeField === undefined || !this.#batch.rowsAreRecords) return NaN;
-      throw new Malformed(`the record has no time in ${quoted(json.timeField)}`, scanner.recordStart);
+      if (mapping?.timeField === undefined || !this.#batch.rowsAreRecords) return NaN;
+      throw new Malformed(`the record has no time in ${quoted(mapping.timeField)}`, scanner.recordStart);
     }
+    this.#batch.timeFrom ??= this.#timeKey.spelled;
     if (scanner.bytes[start] !== QUOTE) return scanner.epochAt(start, end, precision);
-    const utc = readUtcTime(scanner.bytes, start + 1, end - 1);
-    if (isStorableTime(utc)) return utc;
-    const text = fromUtf8(scanner.bytes, start + 1, end - 1);
-    const time = parseDateTime(text.trim());
-    if (isStorableTime(time)) return time;
+    const iso = this.#times.isoAt(start + 1, end - 1);
     // Eight digits or fewer are more likely a date than a time in the first three years of 1970.
-    if (/^-?\d{9,}(\.\d+)?$/.test(text)) return scanner.epochAt(start + 1, end - 1, precision);
-    const problem = Number.isNaN(time)
-      ? 'is neither ISO 8601, like "2026-01-05T10:30:00Z", nor an epoch number'
-      : `is outside ${TIME_SPAN_TEXT}`;
-    throw new Malformed(`the time ${quoted(text)} ${problem}`, start);
+    return Number.isNaN(iso) ? this.#times.read(this.#timeText(start), start, 9) : iso;
+  }
+
+  #timeText(start: number): string {
+    const scanner = this.#scanner;
+    const text = scanner.text(start + 1, this.#timeEnd - 1);
+    return text.includes('\\') ? (JSON.parse(`"${text}"`) as string) : text;
   }
 }

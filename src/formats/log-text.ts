@@ -1,17 +1,22 @@
 /** Plain log text. A record is a line, with the lines that continue it, such as those of a stack trace. */
 import { isUtf8 } from 'node:buffer';
-import { bufferOf, toUtf8 } from '../codec/bytes.js';
-import { grouped } from '../model/errors.js';
+import { bufferOf, fromUtf8, toUtf8 } from '../codec/bytes.js';
+import { grouped, quoted } from '../model/errors.js';
 import { LIMITS } from '../model/limits.js';
-import { MESSAGE_FIELD } from '../model/schema.js';
+import { MESSAGE_FIELD, type ValueType } from '../model/schema.js';
+import { UTC } from '../model/zone.js';
 import type { BatchBuilder } from './batch-builder.js';
+import { fieldsOfLine } from './log-fields.js';
 import { findLineTime, TIME_SEARCH_BYTES, type LineTime } from './log-times.js';
 import type { DecodeOptions, Decoder } from './options.js';
 import { NEWLINE, RETURN, SPACE, TAB, type Scanner } from './scanner.js';
 import type { Name, TableBuilder } from './table-builder.js';
+import { zoneOf } from './time-reader.js';
 
 /** Keeps one stray time in a log of untimed lines from making a single record of all that follows. */
 const MAX_RECORD_LINES = 1000;
+/** No more fields are added to a table that has this many columns. */
+const MAX_EXTRACTED = 256;
 const CONTINUES = /^(?:\s|$|Caused by: |\.\.\. \d+ )/;
 
 /** A sequence of UTF-8 with more than one byte, in a string of bytes; or else one byte that is not ASCII. */
@@ -25,11 +30,11 @@ interface Line {
   readonly continues: boolean;
 }
 
-function lineAt(text: Buffer, start: number, nowUs: number): Line {
+function lineAt(text: Buffer, start: number, nowUs: number, zone = UTC): Line {
   const end = text.indexOf(NEWLINE, start);
   const head = text.toString('latin1', start, Math.min(end, start + TIME_SEARCH_BYTES));
   const continues = CONTINUES.test(head);
-  return { end, continues, time: continues ? null : findLineTime(head, nowUs) };
+  return { end, continues, time: continues ? null : findLineTime(head, nowUs, zone) };
 }
 
 export class LogTextDecoder implements Decoder {
@@ -40,6 +45,8 @@ export class LogTextDecoder implements Decoder {
   readonly #table: TableBuilder;
   readonly #message: Name;
   readonly #stream: number;
+  /** Of the table's columns and those that this body has added. */
+  readonly #types: Map<string, ValueType | 'tag'>;
 
   constructor(scanner: Scanner, batch: BatchBuilder, options: DecodeOptions) {
     this.#scanner = scanner;
@@ -53,12 +60,18 @@ export class LogTextDecoder implements Decoder {
       table.addTag(table.name(name, 0), 0, toUtf8(value), 0, Buffer.byteLength(value));
     }
     this.#stream = table.series();
+    const tags = [...Object.keys(options.stream ?? {}), ...(options.mapping?.knownTags ?? [])];
+    this.#types = new Map([
+      ...Object.entries(options.mapping?.fieldTypes ?? {}),
+      ...tags.map((tag) => [tag, 'tag'] as const),
+    ]);
   }
 
   decode(): void {
     const scanner = this.#scanner;
+    const zone = zoneOf(this.#options);
     const readLine = (): Line | null =>
-      scanner.at < scanner.end ? lineAt(this.#text, scanner.at, this.#options.nowUs) : null;
+      scanner.at < scanner.end ? lineAt(this.#text, scanner.at, this.#options.nowUs, zone) : null;
     for (let line = readLine(); line;) {
       scanner.startRecord();
       const { time } = line;
@@ -95,7 +108,27 @@ export class LogTextDecoder implements Decoder {
         batch.warn('long', start, `a record longer than ${grouped(LIMITS.logValueBytes)} bytes was stored in pieces`);
       this.#table.beginRow();
       this.#table.addString(this.#message, start, message, at, cut);
+      if (this.#options.extracts && at === 0) this.#addFields(message, start);
       batch.accept(this.#table, this.#stream, time?.time ?? NaN);
+    }
+  }
+
+  /** No line is refused for its fields: one that does not fit its column is left in the message alone. */
+  #addFields(message: Uint8Array, offset: number): void {
+    const table = this.#table;
+    const lineEnd = message.indexOf(NEWLINE);
+    for (const [name, value] of fieldsOfLine(fromUtf8(message, 0, lineEnd < 0 ? message.length : lineEnd))) {
+      if (!this.#types.has(name) && this.#types.size < MAX_EXTRACTED) this.#types.set(name, typeof value as ValueType);
+      const type = table.has(name) ? undefined : this.#types.get(name);
+      if (type === 'string')
+        table.addString(table.name(name, offset), offset, toUtf8(String(value)), 0, Buffer.byteLength(String(value)));
+      else if (type === 'number' && typeof value === 'number') table.addNumber(table.name(name, offset), offset, value);
+      else
+        this.#batch.warn(
+          'unfit',
+          offset,
+          `fields that do not fit the table, like ${quoted(name)}, are only in their messages`,
+        );
     }
   }
 

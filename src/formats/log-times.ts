@@ -1,5 +1,6 @@
-/** Finds the time of a log line, in the spellings that logs commonly have. A time with no zone is taken as UTC. */
+/** Finds the time of a log line, in the spellings that logs commonly have. */
 import { DAY, isStorableTime, MILLISECOND, parseDateTime, parseEpoch } from '../model/time.js';
+import { UTC, Zone } from '../model/zone.js';
 
 /** A time stands within this much of a line's start. */
 export const TIME_SEARCH_BYTES = 160;
@@ -33,10 +34,10 @@ export interface LineTime {
 }
 
 /** `start` is the first bytes of a line. */
-export function findLineTime(start: string, nowUs: number): LineTime | null {
+export function findLineTime(start: string, nowUs: number, local = UTC): LineTime | null {
   for (const spelling of SPELLINGS) {
     const parts: Partial<Record<string, string>> | undefined = spelling.exec(start)?.groups;
-    const found = parts && timeOf(parts, nowUs);
+    const found = parts && timeOf(parts, nowUs, local);
     if (found && isStorableTime(found.time)) return found;
   }
   return null;
@@ -45,20 +46,21 @@ export function findLineTime(start: string, nowUs: number): LineTime | null {
 function timeOf(
   { epoch, year, month = '', day = '', clock = '', zone = '' }: Partial<Record<string, string>>,
   nowUs: number,
+  { fromLocal }: Zone,
 ): LineTime {
   if (epoch) return { time: parseEpoch(epoch) };
   const monthNumber = month.length === 3 ? String(MONTHS.indexOf(month) / 4 + 1) : month;
   const rest = `${monthNumber.padStart(2, '0')}-${day.padStart(2, '0')}T${clock.replace(/^(\d\d)(\d\d)(?=\d)/, '$1:$2:')}${zone}`;
-  if (year?.length === 4) return { time: parseDateTime(`${year}-${rest}`) };
+  if (year?.length === 4) return { time: parseDateTime(`${year}-${rest}`, fromLocal) };
   if (year)
     return {
-      time: parseDateTime(`20${year}-${rest}`),
+      time: parseDateTime(`20${year}-${rest}`, fromLocal),
       assumption: 'dates of two-digit parts were read as year, month, day',
     };
   // Eight years back always reaches a 29 February.
   const thisYear = new Date(nowUs / MILLISECOND).getUTCFullYear();
   for (let guess = thisYear + 1; guess > thisYear - 9; guess--) {
-    const time = parseDateTime(`${guess}-${rest}`);
+    const time = parseDateTime(`${guess}-${rest}`, fromLocal);
     if (time <= nowUs + DAY)
       return { time, assumption: 'times with no year were put in the latest year that is not in the future' };
   }

@@ -1,7 +1,12 @@
-import type { TableKind } from '../model/schema.js';
+import type { TableKind, ValueType } from '../model/schema.js';
 import type { Precision } from '../model/time.js';
+import type { CsvColumn } from './csv/layout.js';
+import type { DecimalMark } from './csv/numbers.js';
+import type { DateOrder } from './time-spellings.js';
 
-export const FORMATS = ['lp', 'json', 'log'] as const;
+/** Those in which a record needs no header or other record to be read. */
+export const MESSAGE_FORMATS = ['lp', 'json', 'log'] as const;
+export const FORMATS = [...MESSAGE_FORMATS, 'csv', 'prom'] as const;
 export type Format = (typeof FORMATS)[number];
 
 /** Plain data, so that it can be posted to a worker. */
@@ -10,12 +15,29 @@ export interface DecodeOptions {
   /** Needed for JSON and log text. For line protocol it replaces every measurement. */
   readonly table?: string;
   readonly precision?: Precision;
+  /** For times that name no zone. */
+  readonly timezone?: string;
+  readonly dateOrder?: DateOrder;
   readonly nowUs: number;
   readonly messages?: Messages;
-  readonly json?: JsonMapping;
+  readonly mapping?: Mapping;
+  readonly csv?: CsvOptions;
+  /** Fields are taken from log text. */
+  readonly extracts?: boolean;
   readonly kind?: TableKind;
   /** The tags of every line of log text. */
   readonly stream?: Readonly<Record<string, string>>;
+}
+
+/** What is left out is found from the text. */
+export interface CsvOptions {
+  readonly delimiter?: string;
+  readonly decimal?: DecimalMark;
+  /** In place of a header. */
+  readonly columns?: readonly CsvColumn[];
+  /** For rows with no time: that of the first, and the step from each to the next. */
+  readonly startUs?: number;
+  readonly stepUs?: number;
 }
 
 /** For a body of messages, each followed by a newline. A message is one record, whatever its rows. */
@@ -42,13 +64,15 @@ export interface JsonShape {
   readonly rename?: ReadonlyMap<string, string | null>;
 }
 
-/** Which of a JSON record's keys are what. */
-export interface JsonMapping extends JsonShape {
+/** Which of a record's keys or columns are what. */
+export interface Mapping extends JsonShape {
   readonly timeField?: string;
   /** `msg` is the message too. */
   readonly isLog?: boolean;
   readonly tags: readonly string[];
-  readonly fields: readonly string[];
+  /** The table's own. */
+  readonly knownTags?: readonly string[];
+  readonly fieldTypes: Readonly<Record<string, ValueType>>;
   /** What becomes of a string under any other key. */
   readonly otherStrings: 'tags' | 'fields';
 }

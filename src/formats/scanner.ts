@@ -38,6 +38,9 @@ export class Malformed extends Error {
 /** The body has used too many names by now. */
 export class Crowded extends Malformed {}
 
+/** It can be read in two ways, and it takes an option to tell which. */
+export class Ambiguous extends Malformed {}
+
 /** A cursor over text, with what the text formats share. The byte before `end` is always a newline. */
 export class Scanner {
   readonly bytes: Uint8Array;

@@ -1,4 +1,6 @@
-import { NEWLINE } from './scanner.js';
+import { isUtf8 } from 'node:buffer';
+import { bufferOf } from '../codec/bytes.js';
+import { NEWLINE, RETURN } from './scanner.js';
 
 export type TextEncoding = 'utf-8' | 'utf-16le' | 'utf-16be';
 
@@ -12,10 +14,26 @@ export function detectEncoding([first, second]: Uint8Array): TextEncoding {
 export const hasByteOrderMark = (bytes: Uint8Array, at = 0): boolean =>
   bytes[at] === 0xef && bytes[at + 1] === 0xbb && bytes[at + 2] === 0xbf;
 
-/** UTF-8 that ends in a newline, as the scanner needs it. */
-export function toScannable(body: Uint8Array): Uint8Array {
+/** Text that is not UTF-8 and has no character of it either; a mixture is damage, and is refused where it stands. */
+export const isWindows1252 = (bytes: Uint8Array): boolean =>
+  detectEncoding(bytes) === 'utf-8' && !isUtf8(bytes) && !/[^\0-\x7f\ufffd]/.test(bufferOf(bytes).toString('utf8'));
+
+/** As a stream, since some releases of Node take a short cut through Latin-1 otherwise. */
+export const fromWindows1252 = (bytes: Uint8Array): string =>
+  new TextDecoder('windows-1252').decode(bytes, { stream: true });
+
+export const hasOnlyReturns = (bytes: Uint8Array): boolean =>
+  !bufferOf(bytes).includes(NEWLINE) && bufferOf(bytes).includes(RETURN);
+
+export const returnsToNewlines = (bytes: Uint8Array): Uint8Array =>
+  bytes.map((byte) => (byte === RETURN ? NEWLINE : byte));
+
+/** UTF-8 that ends in a newline, as the scanner needs it. `isSaved` also allows for Windows-1252 and for lines that end in CR. */
+export function toScannable(body: Uint8Array, isSaved = false): Uint8Array {
   const encoding = detectEncoding(body);
-  const text = encoding === 'utf-8' ? body : Buffer.from(new TextDecoder(encoding).decode(body));
+  let text = encoding === 'utf-8' ? body : Buffer.from(new TextDecoder(encoding).decode(body));
+  if (isSaved && isWindows1252(text)) text = Buffer.from(fromWindows1252(text));
+  if (isSaved && hasOnlyReturns(text)) text = returnsToNewlines(text);
   const ended = text.at(-1) === NEWLINE ? text : Buffer.concat([text, Buffer.of(NEWLINE)]);
   // A plain Uint8Array keeps the decoders' loops monomorphic.
   return new Uint8Array(ended.buffer, ended.byteOffset, ended.length);

@@ -6,14 +6,13 @@ const MINUTE_LENGTH = '2026-01-05T10:30'.length;
 let lastMinute = { bytes: new Uint8Array(MINUTE_LENGTH), time: NaN };
 
 /**
- * The quick way for times like 2026-01-05T10:30:15.250Z, which mostly come in the same minute as the one before.
- * NaN for anything else, which `parseDateTime` may still read.
+ * The quick way for times like 2026-01-05T10:30:15.250, which mostly come in the same minute as the one before.
+ * It ends at `zone`, and is taken as UTC. NaN for anything else, which `parseDateTime` may still read.
  */
-export function readUtcTime(bytes: Uint8Array, start: number, end: number): number {
+export function readIsoClock(bytes: Uint8Array, start: number, zone: number): number {
   const seconds = start + MINUTE_LENGTH + 1;
-  const zone = end - 1;
   const hasFraction = zone > seconds + 3 && bytes[seconds + 2] === 0x2e;
-  if (bytes[zone] !== 0x5a || bytes[seconds - 1] !== 0x3a || (zone !== seconds + 2 && !hasFraction)) return NaN;
+  if (bytes[seconds - 1] !== 0x3a || (zone !== seconds + 2 && !hasFraction)) return NaN;
   let microseconds = 0;
   for (let at = seconds, unit = 10 * SECOND; at < zone; at++) {
     if (at === seconds + 2) continue;
@@ -34,3 +33,6 @@ function minuteAt(bytes: Uint8Array, start: number): number {
   }
   return lastMinute.time;
 }
+
+export const readUtcTime = (bytes: Uint8Array, start: number, end: number): number =>
+  bytes[end - 1] === 0x5a ? readIsoClock(bytes, start, end - 1) : NaN;

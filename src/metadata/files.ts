@@ -4,7 +4,8 @@ import { isUtf8 } from 'node:buffer';
 import { open } from 'node:fs/promises';
 import { Readable } from 'node:stream';
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import { detectEncoding } from '../formats/text-encoding.js';
+import { DELIMITERS } from '../formats/csv/sample.js';
+import { detectEncoding, fromWindows1252 } from '../formats/text-encoding.js';
 import { VarveError, grouped, messageOf, quoted } from '../model/errors.js';
 import { LIMITS } from '../model/limits.js';
 import type { ValueType } from '../model/schema.js';
@@ -13,7 +14,6 @@ import { flattenJson } from '../tql/stages/extractors.js';
 
 /** Characters parsed between two pauses. */
 const PIECE_LENGTH = 16_384;
-const DELIMITERS = [',', ';', '\t', '|'];
 
 const malformed = (cause: string): VarveError => new VarveError('bad_record', cause);
 
@@ -31,8 +31,7 @@ async function readText(path: string): Promise<string> {
   if (!bytes) throw new VarveError('too_large', `its file is larger than ${LIMITS.metadataBytes / 2 ** 20} MB`);
   const encoding = detectEncoding(bytes);
   if (encoding !== 'utf-8' || isUtf8(bytes)) return new TextDecoder(encoding).decode(bytes);
-  // As a stream, since some releases of Node take a short cut through Latin-1 otherwise.
-  return new TextDecoder('windows-1252').decode(bytes, { stream: true });
+  return fromWindows1252(bytes);
 }
 
 export async function readCsv(path: string): Promise<MetadataRows> {

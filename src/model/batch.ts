@@ -48,6 +48,8 @@ export interface Batch {
   /** The first of them that was refused for the count of names in the whole body, which may not be its own fault. */
   readonly crowdedFrom?: number;
   readonly warnings: readonly string[];
+  /** The key or column that gave the first time, where the format has such. */
+  readonly timeFrom?: string;
   /** No row took its time from the clock. */
   readonly isFullyTimed: boolean;
 }

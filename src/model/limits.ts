@@ -27,6 +27,7 @@ export const LIMITS = {
   viewKeyBytes: 64 * KB,
   viewKeysBytes: 128 * MB,
   sources: 100_000,
+  markLength: 1024,
   /** A write with more is refused whole, even where bad records are skipped. */
   badRecords: 100_000,
   /** Bad records listed in one answer; the rest are only counted. */

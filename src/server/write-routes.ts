@@ -1,14 +1,29 @@
 import type { FastifyInstance, FastifyReply, FastifyRequest } from 'fastify';
 import type { WriteResult } from '../api.js';
 import type { Database } from '../database.js';
-import type { IngestRequest } from '../write-request.js';
+import type { Format } from '../formats/options.js';
+import { checkChoice } from '../model/checks.js';
 import { messageOf, VarveError } from '../model/errors.js';
 import { LIMITS } from '../model/limits.js';
+import type { IngestRequest } from '../write-request.js';
 import type { BodyReader } from './body.js';
 import { mediaType, namespaceOf, searchParams, wholeNumberParam, type SearchParams } from './search-params.js';
 
-const WRITE_PARAMS = ['source', 'offset', 'gaps', 'on_error', 'precision'];
-const INGEST_PARAMS = [...WRITE_PARAMS, 'table', 'format', 'tags', 'time_field', 'kind', 'stream'];
+const WRITE_PARAMS = ['source', 'offset', 'mark', 'gaps', 'on_error', 'precision'];
+const CSV_PARAMS = ['delimiter', 'decimal', 'columns', 'start', 'step'];
+const INGEST_PARAMS = [
+  ...WRITE_PARAMS,
+  ...CSV_PARAMS,
+  'timezone',
+  'date_order',
+  'extract',
+  'table',
+  'format',
+  'tags',
+  'time_field',
+  'kind',
+  'stream',
+];
 /** From `org` on, these are sent by InfluxDB's clients and mean nothing here. */
 const INFLUX_PARAMS = [...WRITE_PARAMS, 'db', 'bucket', 'org', 'orgID', 'rp', 'u', 'p', 'consistency'];
 /** As InfluxDB 1 spells them. */
@@ -25,6 +40,7 @@ const writeRequest = (params: SearchParams): IngestRequest =>
     namespace: namespaceOf(params),
     source: params.source,
     offset: wholeNumberParam(params, 'offset'),
+    mark: params.mark,
     gaps: params.gaps,
     onError: params.on_error,
     precision: PRECISION_ALIASES.get(params.precision ?? '') ?? (params.precision || undefined),
@@ -58,14 +74,24 @@ export function addWriteRoutes(
     const options = {
       ...writeRequest(params),
       table: request.params.table || params.table,
-      format: params.format ?? (/json/.test(mediaType(request.headers['content-type'])) ? 'json' : undefined),
+      format: params.format ?? formatOfType(request.headers['content-type']),
       tags: params.tags
         ?.split(',')
         .map((tag) => tag.trim())
         .filter(Boolean),
       timeField: params.time_field,
       kind: params.kind,
-      stream: streamOf(params),
+      stream: structured(params, 'stream', (text) =>
+        Object.fromEntries(text.split(',').map((pair) => pair.split(/=(.*)/s))),
+      ),
+      columns: structured(params, 'columns', (text) => text.split(',').map((column) => column.trim())),
+      delimiter: params.delimiter,
+      decimal: params.decimal,
+      start: params.start,
+      step: params.step,
+      timezone: params.timezone,
+      dateOrder: params.date_order,
+      extract: checkChoice('extract', params.extract, ['true', 'false']) === 'true',
     } as IngestRequest;
     return store(request, options);
   }
@@ -75,15 +101,21 @@ export function addWriteRoutes(
   app.post('/ingest/:table?', ingest);
 }
 
-/** `stream=host=a,app=web`, or as a JSON object where a value holds a comma. */
-function streamOf({ stream }: SearchParams): unknown {
-  if (!stream) return undefined;
+function formatOfType(header = ''): Format | undefined {
+  const type = mediaType(header);
+  if (/json/.test(type)) return 'json';
+  if (/csv|tab-separated/.test(type)) return 'csv';
+  return /openmetrics|version=0\.0\.4/.test(header) ? 'prom' : undefined;
+}
+
+/** A list with commas, as in `stream=host=a,app=web`, or JSON where a value holds a comma. */
+function structured(params: SearchParams, name: string, fromList: (text: string) => unknown): unknown {
+  const text = params[name];
+  if (!text) return undefined;
   try {
-    return stream.startsWith('{')
-      ? JSON.parse(stream)
-      : Object.fromEntries(stream.split(',').map((pair) => pair.split(/=(.*)/s)));
+    return /^[{[]/.test(text) ? JSON.parse(text) : fromList(text);
   } catch (error) {
-    throw new VarveError('bad_request', `stream is not valid JSON: ${messageOf(error)}`);
+    throw new VarveError('bad_request', `${name} is not valid JSON: ${messageOf(error)}`);
   }
 }
 

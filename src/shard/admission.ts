@@ -1,11 +1,11 @@
 /** Decides, against the ledger, which records of a write count, and turns those into a change. Reads no stored rows. */
-import { lowerBound } from '../codec/arrays.js';
+import { firstOf, lowerBound } from '../codec/arrays.js';
 import { filterBatch } from '../model/batch-filter.js';
 import type { Batch, RecordError } from '../model/batch.js';
 import { errorFromJson, grouped, quoted, VarveError } from '../model/errors.js';
 import { LIMITS } from '../model/limits.js';
 import type { TableKind } from '../model/schema.js';
-import type { Change, Fingerprint } from './commit.js';
+import { IMPORT_SOURCE, type Change, type Fingerprint, type SourcePosition } from './commit.js';
 import type { Ledger } from './ledger.js';
 import { Sifter, type SeriesBudget } from './sifter.js';
 
@@ -17,6 +17,7 @@ export interface WriteSource {
   /** Of the first record. The others follow on. */
   readonly offset: number;
   readonly allowsGaps: boolean;
+  readonly mark?: string;
 }
 
 export interface Write {
@@ -71,12 +72,25 @@ export function admit(
   const refusal = rejected > 0 ? { rejected, firstError: errors[0] } : undefined;
   const change: Change = {
     ...sifter.change,
-    sources: source && [
-      { namespace, name: source.name, offset: source.offset + batch.recordCount - 1, updatedUs: nowUs },
-    ],
+    sources: source && [positionAfter(write, source, ledger, nowUs)],
     fingerprint: digest === undefined ? undefined : { namespace, digest, storedUs: nowUs, tables, refusal },
   };
   return { change: written > 0 || source ? change : null, result: { written, duplicates, rejected, errors } };
+}
+
+function positionAfter(
+  { namespace, batch }: Write,
+  { name, offset, mark }: WriteSource,
+  ledger: Ledger,
+  nowUs: number,
+): SourcePosition {
+  const position = { namespace, name, offset: offset + batch.recordCount - 1, updatedUs: nowUs, mark };
+  if (!name.startsWith(IMPORT_SOURCE)) return position;
+  const tables = new Set([
+    ...(ledger.source(namespace, name)?.tables ?? []),
+    ...batch.tables.map(({ table }) => table),
+  ]);
+  return { ...position, tables: firstOf(tables, FINGERPRINT_TABLES) };
 }
 
 function receiptOfRetry({ refusal }: Fingerprint, { batch, skipsBadRecords }: Write): Receipt {

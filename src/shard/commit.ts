@@ -3,6 +3,9 @@ import type { Rows } from '../model/rows.js';
 import type { TableSchema } from '../model/schema.js';
 import type { TaskChange } from '../model/task.js';
 
+/** The start of the names of the sources that `varve import` makes for files. */
+export const IMPORT_SOURCE = 'import:';
+
 /** How far a named stream of records has been stored. */
 export interface SourcePosition {
   readonly namespace: string;
@@ -14,6 +17,10 @@ export interface SourcePosition {
   readonly epoch?: number;
   /** Offsets that the queue discarded before they were read. */
   readonly missed?: number;
+  /** The writer's own note of its place. */
+  readonly mark?: string;
+  /** For an imported file, the tables that have its rows. Once all are dropped it is forgotten, and can be imported again. */
+  readonly tables?: readonly string[];
 }
 
 /** A body that was stored without offsets, remembered so that its retry can be told. */

@@ -200,9 +200,19 @@ export class Ledger {
       this.#dropped.push(table);
     } else {
       this.#tablesById.delete(id);
+      this.#forgetImports(table);
     }
     // Whoever sends the same body after a drop means it.
     for (const [key, known] of this.#fingerprints) if (names(known, table)) this.#fingerprints.delete(key);
+  }
+
+  #forgetImports({ namespace, name }: TableSchema): void {
+    for (const [key, source] of this.#sources) {
+      if (source.namespace !== namespace || !source.tables?.includes(name)) continue;
+      if (source.tables.length > 1)
+        this.#sources.set(key, { ...source, tables: source.tables.filter((table) => table !== name) });
+      else if (this.#sources.delete(key)) this.sourceCount--;
+    }
   }
 
   #remember(fingerprint: Fingerprint): void {

@@ -5,6 +5,7 @@ import type { StandingProgress } from '../model/task.js';
 import { type TimeRanges, appendRange, rangesOf } from '../model/time-ranges.js';
 import { MILLISECOND, MINUTE, SECOND, type TimeRange, floorTo, intersect } from '../model/time.js';
 import type { QueryContext } from '../tql/context.js';
+import type { QueryOptions } from '../tql/query.js';
 import { describeRange } from '../tql/select/timing.js';
 import { type StandingPlan, changesOf, watermarkOf } from '../tql/standing.js';
 import { endingIn } from '../tql/time/framing.js';
@@ -91,6 +92,8 @@ function nextRound(schedule: Schedule, until: number, nowUs: number): number {
     Math.min(dueUs > nowUs ? dueUs : Infinity, floorTo(nowUs, stepUs) + stepUs) + Math.min(GRACE_US, periodUs / 10)
   );
 }
+
+export const optionsOf = (plan: StandingPlan, { ends }: DueRun): QueryOptions => ({ ends, usesCache: overlaps(plan) });
 
 /** Null unless the run has several windows that can be answered apart. */
 export function halvesOf({ schedule: { framing }, isPerWindow }: StandingPlan, run: DueRun): DueRun[] | null {

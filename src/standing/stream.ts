@@ -5,6 +5,7 @@ import { VarveError, hasCode, type ErrorCode } from '../model/errors.js';
 import { LIMITS } from '../model/limits.js';
 import type { StandingProgress } from '../model/task.js';
 import { MILLISECOND, MINUTE } from '../model/time.js';
+import { UTC } from '../model/zone.js';
 import type { Cascade, Query } from '../tql/ast.js';
 import type { MemoryBudget, Parameters, QueryContext } from '../tql/context.js';
 import { present } from '../tql/execute.js';
@@ -18,9 +19,8 @@ import type { QueryResult } from '../tql/result.js';
 import { valuesBytes } from '../tql/select/output.js';
 import { checkStanding, type StandingPlan } from '../tql/standing.js';
 import { findTask } from '../tql/tasks.js';
-import { UTC } from '../tql/time/zone.js';
 import type { Caller, Engine } from './engine.js';
-import { afterRun, planRound, type Round } from './rounds.js';
+import { afterRun, optionsOf, planRound, type Round } from './rounds.js';
 import { Sent, type Part } from './sent.js';
 
 export interface Update extends QueryResult {
@@ -66,7 +66,7 @@ async function* onSchedule(plan: StandingPlan, caller: Caller, engine: Engine): 
     for (const run of round.runs) {
       const updates = await patiently(caller, engine, async (context) => {
         if (round.warning && run === round.runs[0]) context.warnings.add(round.warning);
-        const outcome = await runQuery(plan.select, context, { ends: run.ends });
+        const outcome = await runQuery(plan.select, context, optionsOf(plan, run));
         return updatesOf(outcome, await sent.partsOf(run, outcome.piped, context.pace), run.isCorrection, context);
       });
       yield* holding(updates, engine.memory);

@@ -11,7 +11,7 @@ import { parse } from '../tql/parse.js';
 import { type QueryOptions, carryOut, runQuery } from '../tql/query.js';
 import { type StandingPlan, checkStanding } from '../tql/standing.js';
 import type { Caller, Engine } from './engine.js';
-import { type DueRun, type Round, afterRun, halvesOf, planRound } from './rounds.js';
+import { type DueRun, type Round, afterRun, halvesOf, optionsOf, planRound } from './rounds.js';
 
 /** A run that fails in one of these ways may well be at fault itself, so after a few tries the task goes on without it. */
 const OWN_FAULTS: readonly ErrorCode[] = ['bad_query', 'limit_exceeded', 'too_large', 'timeout'];
@@ -117,7 +117,7 @@ export class Task {
     while (runs.length > 0) {
       const [run] = runs;
       const halves = halvesOf(plan, run);
-      const isDone = await this.#run({ ends: run.ends }, run.isCorrection, halves !== null);
+      const isDone = await this.#run(optionsOf(plan, run), run.isCorrection, halves !== null);
       runs.splice(0, 1, ...(isDone ? [] : (halves ?? [])));
       if (isDone) this.progress = { ...this.progress, standing: (standing = afterRun(standing, run)) };
     }

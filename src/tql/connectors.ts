@@ -1,10 +1,10 @@
 /** show connectors, pause connector and resume connector. */
+import { UTC } from '../model/zone.js';
 import type { ConnectorCommand } from './ast.js';
 import type { QueryContext } from './context.js';
 import { labelOf } from './expression/compile.js';
 import { relation, type Relation } from './result.js';
 import { unknownName } from './suggest.js';
-import { UTC } from './time/zone.js';
 
 /** A row a partition, or one with no partition for a connector that has found none. */
 export function showConnectors(context: QueryContext): Relation {

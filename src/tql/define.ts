@@ -3,6 +3,7 @@ import { nameProblem } from '../model/checks.js';
 import { errorAt, grouped, quoted } from '../model/errors.js';
 import { LIMITS } from '../model/limits.js';
 import { MESSAGE_FIELD, SEQUENCE_FIELD, type FieldSchema, type TableKind, type TableSchema } from '../model/schema.js';
+import { UTC } from '../model/zone.js';
 import type { Change } from '../shard/commit.js';
 import type { Ledger } from '../shard/ledger.js';
 import type { ColumnDefinition, Definition, Name, Setting } from './ast.js';
@@ -13,7 +14,6 @@ import { barsSpec } from './select/aggregates.js';
 import { columnNames, unknownColumn } from './select/row-scope.js';
 import { constantDuration } from './select/timing.js';
 import { unknownName } from './suggest.js';
-import { UTC } from './time/zone.js';
 
 /** The counts of parameters that each type takes. */
 const TYPES: ReadonlyMap<string, readonly number[]> = new Map(

@@ -2,6 +2,7 @@
 import { errorAt } from '../model/errors.js';
 import { LIMITS } from '../model/limits.js';
 import type { TimeRange } from '../model/time.js';
+import { UTC } from '../model/zone.js';
 import type { Cascade, Query } from './ast.js';
 import type { QueryContext } from './context.js';
 import { badQuery, type Environment } from './expression/compiled.js';
@@ -17,11 +18,12 @@ import { HeldTables, SeriesWereMissing } from './snapshots.js';
 import { cascade } from './stages/cascade.js';
 import type { Piped } from './stages/piped.js';
 import { hasEffect, runStages } from './stages/pipeline.js';
-import { UTC } from './time/zone.js';
 
 export interface QueryOptions {
   /** For a standing query: see `Schedule`. */
   readonly ends?: TimeRange;
+  /** False for a run whose windows no other run will ask for. */
+  readonly usesCache?: boolean;
   /** For `cascade`, in place of the channel's latest. */
   readonly batch?: Piped;
 }
@@ -68,11 +70,15 @@ export async function withFlow<T>(query: Query, context: QueryContext, use: (flo
   }
 }
 
-async function runPipeline(query: Query, flow: Flow, { ends, batch }: QueryOptions = {}): Promise<Piped> {
+async function runPipeline(
+  query: Query,
+  flow: Flow,
+  { ends, batch, usesCache = true }: QueryOptions = {},
+): Promise<Piped> {
   const source =
     query.kind === 'cascade'
       ? await cascade(query, batch, flow)
-      : await (await prepareSelect(query, flow, { ends })).run();
+      : await (await prepareSelect(query, flow, { ends })).run({ usesCache });
   return runStages(query.stages, source, flow);
 }
 

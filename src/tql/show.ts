@@ -163,10 +163,10 @@ const SUBJECTS: Readonly<
     ),
   sources: ({ shard, namespace }) =>
     relation(
-      { source: 'string', offset: 'number', updated: 'time', missed: 'number' },
+      { source: 'string', offset: 'number', updated: 'time', missed: 'number', mark: 'string' },
       shard.ledger
         .sources()
         .filter((source) => source.namespace === namespace)
-        .map(({ name, offset, updatedUs, missed = 0 }) => [name, offset, updatedUs, missed]),
+        .map(({ name, offset, updatedUs, missed = 0, mark = null }) => [name, offset, updatedUs, missed, mark]),
     ),
 };

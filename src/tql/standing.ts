@@ -2,6 +2,7 @@
 import { quoted } from '../model/errors.js';
 import { appendRange, type TimeRanges } from '../model/time-ranges.js';
 import { HOUR, type TimeRange } from '../model/time.js';
+import { UTC } from '../model/zone.js';
 import { visitChanges } from '../tslsm/changes.js';
 import type { Query, Select, Stage } from './ast.js';
 import type { QueryContext } from './context.js';
@@ -16,7 +17,6 @@ import { patienceOf, Reports } from './select/watermark.js';
 import { statedFraming } from './select/window-plan.js';
 import { isPerWindow } from './stages/pipeline.js';
 import { Schedule } from './time/schedule.js';
-import { UTC } from './time/zone.js';
 
 const CELL_BYTES = 80;
 

@@ -2,6 +2,7 @@
 import { errorAt, grouped, hasCode, messageOf, quoted, VarveError, type Position } from '../model/errors.js';
 import { LIMITS } from '../model/limits.js';
 import { NO_PROGRESS, type TaskRecord } from '../model/task.js';
+import { UTC } from '../model/zone.js';
 import type { CreateTask, Discard, Expression } from './ast.js';
 import type { Parameters, QueryContext } from './context.js';
 import { checked } from './define.js';
@@ -11,7 +12,6 @@ import { relation, type Relation } from './result.js';
 import type { TaskStatus } from './services.js';
 import { checkStanding } from './standing.js';
 import { unknownName } from './suggest.js';
-import { UTC } from './time/zone.js';
 
 /** A quick task has run when the statement returns, so that what it keeps is there for the next one. */
 const FIRST_RUN_WAIT_MS = 10_000;

@@ -1,7 +1,8 @@
-import { extremes } from '../codec/arrays.js';
+import { extremes, lowerBound } from '../codec/arrays.js';
 import { sortRows } from '../model/rows-sort.js';
 import { type Rows, rowCount, sliceRows } from '../model/rows.js';
 import type { TimeBounds } from '../model/time.js';
+import type { Selection } from '../series/selection.js';
 import { type Runs, runsOf } from './block.js';
 import { LEAF_SHAPE } from './format.js';
 
@@ -42,7 +43,12 @@ export class Page implements TimeBounds {
     return Math.ceil(rowCount(this.rows) / LEAF_SHAPE.blockRows);
   }
 
-  /** Only for one of another page's blocks. */
+  /** This and `runs` are only for one of another page's blocks. */
+  mayHold(selection: Selection): boolean {
+    const { series } = this.rows;
+    return selection[lowerBound(selection, series[0])] <= series[series.length - 1];
+  }
+
   runs(): Runs {
     return (this.#runs ??= runsOf(this.rows.series));
   }

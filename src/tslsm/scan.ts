@@ -85,7 +85,7 @@ async function scanPage(page: Page, request: ScanRequest, stats: ScanStats): Pro
   const blocks = (await request.finder?.inPage(page))?.map((number) => page.blocks()[number]) ?? page.blocks();
   for (const part of request.startsFrom ? blocks.toSorted((a, b) => visitingOrder(a, b, request)) : blocks) {
     const ranges = stillWanted(request.ranges, request);
-    if (!touches(part, ranges)) continue;
+    if (!touches(part, ranges) || !part.mayHold(request.selection)) continue;
     stats.memoryBlocksRead++;
     const block = new MemoryBlock(part.rows, part, page.isFolded, part.runs());
     await visitBlock(block, request.selection, ranges, request, () => request.visitLeaves(block));

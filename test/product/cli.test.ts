@@ -1,49 +1,8 @@
 import { existsSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { gzipSync } from 'node:zlib';
 import { expect, test } from 'vitest';
 import { varve } from '../support/processes.js';
-import { temporaryFolder, testServer } from '../support/temporary.js';
-
-/** A scratch folder with these files, and the command run in it against `data`. */
-function workspace(files = {}) {
-  const cwd = temporaryFolder();
-  for (const [name, contents] of Object.entries(files)) writeFileSync(join(cwd, name), contents);
-  const run = (args, input?) => varve([...args, '--data', 'data'], { cwd, input });
-  return { cwd, run, csv: async (tql) => (await run(['query', '--format', 'csv', tql])).stdout };
-}
-
-test('import detects formats and encodings, and names a JSON table after its file', async () => {
-  const { run, csv } = workspace({
-    'a.txt': 'm v=1 1\r\n',
-    'b.lp.gz': gzipSync(Buffer.from('\ufeffm v=2 2', 'utf16le')),
-    'events.jsonl': '{"at":3,"host":"é","user":"u","v":4}\n',
-  });
-  expect(
-    await run(['import', 'a.txt', 'b.lp.gz', 'events.jsonl', '-', '--tags', 'host', '--time-field', 'at'], 'm v=8 4'),
-  ).toEqual({
-    code: 0,
-    stdout: '',
-    stderr: ['a.txt', 'b.lp.gz', 'events.jsonl', 'standard input']
-      .map((name) => `${name}: 1 row written${name === 'events.jsonl' ? ' to events' : ''}\n`)
-      .join(''),
-  });
-  expect(await csv('select sum(v) from m')).toBe('sum(v)\n11\n');
-  expect(await csv('select * from events')).toBe('time,host,user,v\n1970-01-01T00:00:03.000Z,é,u,4\n');
-});
-
-test('a large import names the line that stops it, and with a source goes on from there', async () => {
-  const lines = Array.from({ length: 300_000 }, (_, i) => `m,host=a-long-host-name v=1,s="two\nlines" ${i}`);
-  const { cwd, run, csv } = workspace({ 'big.lp': lines.with(290_000, 'm v=oops').join('\n') });
-  const failed = await run(['import', 'big.lp', '--source', 'big']);
-  expect(failed).toMatchObject({
-    code: 1,
-    stderr: expect.stringMatching(/big.lp: line 580001, column 5: .*\nIts first [\d,]+ rows were stored/),
-  });
-  writeFileSync(join(cwd, 'big.lp'), lines.join('\n'));
-  expect((await run(['import', 'big.lp', '--source', 'big'])).stderr).toMatch(/rows written, [\d,]+ duplicates/);
-  expect(await csv('select count(*), distinct(s) from m')).toBe('count(*),distinct(s)\n300000,1\n');
-});
+import { temporaryFolder, testServer, workspace } from '../support/temporary.js';
 
 test('query prints a table, JSON or the place of an error, embedded and by URL', async () => {
   const { url } = await testServer();

@@ -85,6 +85,63 @@ describe.skipIf(!isPresent)('public sample files', () => {
     expect((await db.query("select min(time), max(time) from logs where source = 'apache_logs'")).rows).toEqual([
       ['2015-05-17T10:05:00.000Z', '2015-05-20T21:05:59.000Z'],
     ]);
+    const statuses = linesOf(sample('elastic/apache_logs')).map((line) => /" (\d{3}) /.exec(line)[1]);
+    expect(
+      (await db.query("select count(status), sum(status = 404) from logs where source = 'apache_logs'")).rows,
+    ).toEqual([[10_000, statuses.filter((status) => status === '404').length]]);
+    await db.close();
+  });
+
+  test('CSV, nested JSON and Prometheus text import with the right counts, times and values', async () => {
+    const data = temporaryFolder();
+    const run = (...args) => varve(['import', ...args, '--data', data]);
+    const [nab, floats] = ['nab/realAWSCloudwatch', 'floats'].map(sample);
+    const [nginx, exporter] = ['elastic/nginxplus_json_logs', 'node_exporter/e2e-output.txt'].map(sample);
+    expect(await run(floats)).toMatchObject({
+      code: 1,
+      stderr: expect.stringMatching(/no time column.*--start.*--step/),
+    });
+    expect([await run(nab, nginx, exporter), await run(floats, '--start', '1970-01-01', '--step', '1s')]).toMatchObject(
+      [{ code: 0 }, { code: 0 }],
+    );
+
+    const db = await open(data);
+    const expectRows = async (tql, expected) =>
+      expect(
+        (await db.query(tql)).rows.map(String).sort().join('\n') === expected.map(String).sort().join('\n'),
+        tql,
+      ).toBe(true);
+    const iso = (time) => new Date(time).toISOString();
+    for (const name of readdirSync(nab)) {
+      const expected = linesOf(join(nab, name))
+        .slice(1)
+        .map((line) => line.split(','))
+        .map(([time, value]) => [iso(`${time}Z`), Number(value)]);
+      await expectRows(`select * from \`${basename(name, '.csv')}\``, expected);
+    }
+    for (const name of readdirSync(floats)) {
+      const expected = linesOf(join(floats, name)).map((line, second) => [
+        iso(1000 * second),
+        line === '""' ? null : Number(line),
+      ]);
+      await expectRows(`select * from \`${basename(name, '.csv')}\``, expected);
+    }
+    const reports = linesOf(nginx).map((line) => JSON.parse(line));
+    await expectRows(
+      'select time, connections.accepted from nginxplus_json_logs',
+      reports.map(({ timestamp, connections }) => [iso(timestamp), connections.accepted]),
+    );
+    const samples = linesOf(exporter).filter((line) => !line.startsWith('#'));
+    const tables = (await db.query('show storage')).rows;
+    const metrics = new Set(samples.map((line) => /^\w+/.exec(line)[0]));
+    expect(tables.reduce((sum, [table, rows]) => sum + (metrics.has(table) ? rows : 0), 0)).toBe(samples.length);
+    const seconds = samples
+      .filter((line) => line.startsWith('node_cpu_seconds_total'))
+      .map((line) => /"(\d+)".*"(\w+)"\} (.*)/.exec(line));
+    await expectRows(
+      'select cpu, mode, value from node_cpu_seconds_total',
+      seconds.map(([, cpu, mode, value]) => [cpu, mode, Number(value)]),
+    );
     await db.close();
   });
 

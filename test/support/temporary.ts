@@ -1,8 +1,8 @@
-import { mkdtempSync, rmSync } from 'node:fs';
+import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
-import { join } from 'node:path';
+import { dirname, join } from 'node:path';
 import { onTestFinished } from 'vitest';
-import { startServer } from './processes.js';
+import { startServer, varve } from './processes.js';
 
 /** A folder that is removed when the test ends. */
 export function temporaryFolder() {
@@ -28,4 +28,15 @@ export async function testServer(data = temporaryFolder(), args = [], options = 
   };
   server.health = async () => (await fetch(`${server.url}/health`)).json();
   return server;
+}
+
+/** A scratch folder with these files, and the command run in it against `data`. */
+export function workspace(files = {}) {
+  const cwd = temporaryFolder();
+  for (const [name, contents] of Object.entries(files)) {
+    mkdirSync(dirname(join(cwd, name)), { recursive: true });
+    writeFileSync(join(cwd, name), contents);
+  }
+  const run = (args, input?) => varve([...args, '--data', 'data'], { cwd, input });
+  return { cwd, run, csv: async (tql) => (await run(['query', '--format', 'csv', tql])).stdout };
 }

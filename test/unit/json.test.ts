@@ -7,7 +7,11 @@ import { Random } from '../support/random.js';
 import { seeds } from '../support/seed.js';
 
 const json = (body, mapping = {}) =>
-  decodePlain(body, { format: 'json', table: 't', json: { tags: [], fields: [], otherStrings: 'tags', ...mapping } });
+  decodePlain(body, {
+    format: 'json',
+    table: 't',
+    mapping: { tags: [], fieldTypes: {}, otherStrings: 'tags', ...mapping },
+  });
 const first = (...args) => json(...args).rows[0];
 
 test('lines, arrays and objects spread over lines are the same records', () => {
@@ -87,7 +91,7 @@ test.each([
   ['{"v":1,"v":2}', 'line 2, column 8: "v" is given twice'],
   [
     '{"time":"2026-02-30"}',
-    'line 2, column 9: the time "2026-02-30" is neither ISO 8601, like "2026-01-05T10:30:00Z", nor an epoch number',
+    'line 2, column 9: the time "2026-02-30" is neither a date, like "2026-01-05T10:30:00Z", nor an epoch number',
   ],
   ['{"time":"0001-01-01"}', 'line 2, column 9: the time "0001-01-01" is outside the years 1700 to 2249'],
   ['{"time":true}', 'line 2, column 9: expected a number or a string as the time in "time", found "true"'],

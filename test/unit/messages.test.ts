@@ -5,7 +5,7 @@ import { decodePlain, mutated } from '../support/batches.js';
 import { Random } from '../support/random.js';
 import { SEED } from '../support/seed.js';
 
-const MAPPING = { tags: [], fields: [], otherStrings: 'tags' };
+const MAPPING = { tags: [], fieldTypes: {}, otherStrings: 'tags' };
 
 function decodeMessages(values, options, tags?) {
   const { body, ends } = joinValues(values.map((value) => Buffer.from(value)));
@@ -16,14 +16,14 @@ function decodeMessages(values, options, tags?) {
   });
 }
 
-const shaped = (value, shape) => decodeMessages([value], { format: 'json', json: { ...MAPPING, ...shape } });
+const shaped = (value, shape) => decodeMessages([value], { format: 'json', mapping: { ...MAPPING, ...shape } });
 
 describe.each([
   ['JSON', '{"time":12,"a":{"b":-1.5e2,"c":[1,"]",null]},"s":"x\\n","t":true}', { format: 'json' }],
   [
     'wrapped JSON',
     '{"ts":"2026-01-05","r":[{"v":1},{"v":2,"w":null}],"h":3}',
-    { format: 'json', json: { ...MAPPING, records: 'r' } },
+    { format: 'json', mapping: { ...MAPPING, records: 'r' } },
   ],
   ['line protocol', 'm,a=b\\ c v=1.5e2,s="x\\"y",i=-3i,t=true 1700000000\nm v=2', { format: 'lp', table: undefined }],
   ['log text', '2026-01-05 10:00:00,123 +01:00 ERROR é\n\tat here', { format: 'log', kind: 'log' }],

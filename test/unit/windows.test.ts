@@ -2,7 +2,7 @@ import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { DAY, formatTime, HOUR, MINUTE } from '../../src/model/time.js';
 import { Windows } from '../../src/tql/time/windows.js';
-import { findZone } from '../../src/tql/time/zone.js';
+import { findZone } from '../../src/model/zone.js';
 
 // Around changes of the clocks that are forward, back, at midnight, by half an hour, and by a whole day.
 const CHANGES = [

@@ -1,12 +1,12 @@
 import type { Pace } from '../../io/clock.js';
 import { errorAt, quoted, type VarveError } from '../../model/errors.js';
 import { parseDateTime, parseEpoch } from '../../model/time.js';
+import type { Zone } from '../../model/zone.js';
 import type { Call, Expression, Name } from '../ast.js';
 import type { Parameters } from '../context.js';
 import type { Reference } from '../functions/ref.js';
 import { print } from '../print.js';
 import type { ColumnType, Value } from '../result.js';
-import type { Zone } from '../time/zone.js';
 
 /** `null` is the type of the literal, which fits anywhere. Times and durations are microseconds. */
 export type Type = ColumnType | 'duration' | 'null';

@@ -1,7 +1,7 @@
 import { errorAt, grouped, messageOf } from '../../model/errors.js';
 import { LIMITS } from '../../model/limits.js';
+import type { Zone } from '../../model/zone.js';
 import type { Arithmetic, Binary, Comparator, Expression, Matcher } from '../ast.js';
-import type { Zone } from '../time/zone.js';
 import {
   asTime,
   badQuery,

@@ -1,8 +1,9 @@
+import { NUMBER_TEXT } from '../../formats/log-fields.js';
 import { ALL_TIME } from '../../model/time.js';
 import { type Evaluation, finite } from '../expression/compiled.js';
 import type { Value } from '../result.js';
 import type { MetadataRows } from '../services.js';
-import { NUMBER_TEXT } from '../stages/parse.js';
+import {} from '../stages/parse.js';
 import { type Piped, type PipedColumn, makeRows } from '../stages/piped.js';
 
 /** Cells become values. The keys stay as they were written. */

@@ -1,17 +1,17 @@
 /** Checks a select against a snapshot and works out everything that can be known before a row is read. */
 import { SEQUENCE_FIELD, TIME_COLUMN, type TableSchema, writtenFields } from '../../model/schema.js';
+import { UTC } from '../../model/zone.js';
 import type { Name, Select } from '../ast.js';
 import type { QueryContext } from '../context.js';
 import { badQuery } from '../expression/compiled.js';
 import { needSeries } from '../snapshots.js';
 import { Framing } from '../time/framing.js';
 import { Windows } from '../time/windows.js';
-import { UTC } from '../time/zone.js';
 import { type ChosenView, chooseView } from '../views/choose.js';
 import { nameAt, namesIn } from '../walk.js';
 import { clausesOf } from './clauses.js';
 import { keepsOnlyStates } from './measures.js';
-import { columnNames, type RowScope } from './row-scope.js';
+import { type RowScope, columnNames } from './row-scope.js';
 import { type Shape, makesGroups, planKeys, planShape } from './shape.js';
 import type { Source } from './source.js';
 import type { Where } from './where.js';

@@ -16,12 +16,12 @@ import {
 } from '../../model/time.js';
 import type { Snapshot } from '../../shard/snapshot.js';
 
+import { findZone, UTC, type Zone } from '../../model/zone.js';
 import type { Expression } from '../ast.js';
 import { compileConstant, constantText } from '../expression/compile.js';
 import { asTime, badQuery, expectType, type Environment, type Evaluation } from '../expression/compiled.js';
 import { closest } from '../suggest.js';
 import { addMonths, approximateUs } from '../time/windows.js';
-import { findZone, UTC, type Zone } from '../time/zone.js';
 import type { Clauses } from './clauses.js';
 
 const MAX_DURATION_US = 36_600 * DAY;

@@ -1,4 +1,5 @@
 /** The ways `| parse` can take a text apart. */
+import { logfmtPairs } from '../../formats/log-fields.js';
 import { LIMITS } from '../../model/limits.js';
 import { compileRegex } from '../expression/matchers.js';
 
@@ -30,14 +31,8 @@ export const json: Extractor = (text) => {
   }
 };
 
-const ESCAPES: Readonly<Record<string, string>> = { n: '\n', r: '\r', t: '\t', '"': '"', '\\': '\\' };
-
-/** Words that are not key=value are passed over. */
 export const logfmt: Extractor = (text) => {
-  const found: Extracted = [];
-  for (const [, key, inQuotes, bare] of text.matchAll(/(?<!\S)([^\s="]+)=(?:"([^"\\]*(?:\\.[^"\\]*)*)"|(\S*))/g)) {
-    found.push([key, bare ?? inQuotes.replace(/\\([nrt"\\])/g, (_, letter: string) => ESCAPES[letter])]);
-  }
+  const found = logfmtPairs(text);
   return found.length > 0 ? found : null;
 };
 

@@ -1,3 +1,4 @@
+import { NUMBER_TEXT } from '../../formats/log-fields.js';
 import { errorAt, grouped } from '../../model/errors.js';
 import { LIMITS } from '../../model/limits.js';
 import { MESSAGE_FIELD } from '../../model/schema.js';
@@ -13,9 +14,6 @@ import { STAGE_STEP, copyRows, type Piped } from './piped.js';
 import { StageScope } from './stage-scope.js';
 
 const LONG_TEXT = 1024;
-
-/** With no leading zero and at most 15 whole digits, so that an id is never changed by being read as a number. */
-export const NUMBER_TEXT = /^-?(?:0|[1-9]\d{0,14})(?:\.\d+)?$/;
 
 /** Adds a column for each name found in a text column. A row whose text does not parse keeps its place, with nulls. */
 export async function parse(stage: Stage<'parse'>, input: Piped, environment: Environment): Promise<Piped> {

@@ -1,7 +1,7 @@
 import type { Duration } from '../../../grammar/lexer.js';
 import { DAY, HOUR, MILLISECOND, MINUTE, SECOND, type TimeBounds } from '../../model/time.js';
+import type { Zone } from '../../model/zone.js';
 import { approximateUs, Windows } from './windows.js';
-import type { Zone } from './zone.js';
 
 const multiples = (unit: number, counts: number[]): Duration[] =>
   counts.map((count) => ({ us: count * unit, months: 0 }));

@@ -1,7 +1,7 @@
 import type { Duration } from '../../../grammar/lexer.js';
 import { greatestCommonDivisor } from '../../codec/arrays.js';
 import { DAY, floorTo, MILLISECOND, WEEK, type TimeBounds } from '../../model/time.js';
-import type { Zone } from './zone.js';
+import type { Zone } from '../../model/zone.js';
 
 /** The epoch was a Thursday, and weeks start on Monday. */
 const FIRST_MONDAY = 4 * DAY;

@@ -5,6 +5,7 @@ import { LIMITS } from '../../model/limits.js';
 import { indexesWhere, lookUpKnown, takeRows } from '../../model/rows-take.js';
 import { packColumn, rowCount, sliceRows, type Column, type Rows } from '../../model/rows.js';
 import { statesByField, type ViewSchema } from '../../model/schema.js';
+import { UTC } from '../../model/zone.js';
 import type { IndexedTable } from '../../shard/live-state.js';
 import { isOverfull, type Projector, type ViewCompiler } from '../../shard/views/derivation.js';
 import type { StateSpec } from '../../sketch/kinds.js';
@@ -19,7 +20,6 @@ import type { Value } from '../result.js';
 import { rowsWithin } from '../select/pick-rows.js';
 import { RowScope } from '../select/row-scope.js';
 import { planWhere, type Where } from '../select/where.js';
-import { UTC } from '../time/zone.js';
 import { allOf } from '../walk.js';
 
 /** Rows evaluated between two pauses. */

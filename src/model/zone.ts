@@ -1,6 +1,6 @@
 import type * as Luxon from 'luxon';
-import { requirePackage } from '../../codec/commonjs.js';
-import { DAY, floorTo, MILLISECOND, MINUTE, SECOND } from '../../model/time.js';
+import { requirePackage } from '../codec/commonjs.js';
+import { DAY, floorTo, MILLISECOND, MINUTE, SECOND } from './time.js';
 
 /** No zone has changed its offset twice within this. */
 const SPAN_US = 4 * DAY;
