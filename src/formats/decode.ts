@@ -27,7 +27,7 @@ export const FORMAT_SUPPORT: Readonly<Record<Format, FormatSupport>> = {
   lp: { Decoder: LineProtocolDecoder, lastRecordEnd: lastLineProtocolEnd },
   json: { Decoder: JsonDecoder, lastRecordEnd: lastJsonLineEnd, isSaved: true },
   csv: { Decoder: CsvDecoder, lastRecordEnd: lastCsvRowEnd, isSaved: true },
-  prom: { Decoder: PrometheusDecoder, lastRecordEnd: lastLineEnd },
+  prom: { Decoder: PrometheusDecoder, lastRecordEnd: lastLineEnd, isSaved: true },
   log: { Decoder: LogTextDecoder, lastRecordEnd: lastLogRecordEnd },
 };
 

@@ -1,23 +1,25 @@
 /** Metadata from CSV and JSON files. No error shows the path, since whoever sends a query sees it. */
-import { parse as parseCsv } from 'csv-parse';
 import { isUtf8 } from 'node:buffer';
 import { open } from 'node:fs/promises';
-import { Readable } from 'node:stream';
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import { DELIMITERS } from '../formats/csv/sample.js';
-import { detectEncoding, fromWindows1252 } from '../formats/text-encoding.js';
-import { VarveError, grouped, messageOf, quoted } from '../model/errors.js';
+import { CellReader } from '../formats/csv/cells.js';
+import { columnNameOf } from '../formats/csv/names.js';
+import { isAbsentText } from '../formats/csv/numbers.js';
+import { findHead, skipLines } from '../formats/csv/sample.js';
+import { Malformed, Scanner } from '../formats/scanner.js';
+import { isWindows1252, toScannable } from '../formats/text-encoding.js';
+import { VarveError, errorAt, grouped, messageOf, quoted } from '../model/errors.js';
 import { LIMITS } from '../model/limits.js';
 import type { ValueType } from '../model/schema.js';
 import type { MetadataRows } from '../tql/services.js';
 import { flattenJson } from '../tql/stages/extractors.js';
 
-/** Characters parsed between two pauses. */
-const PIECE_LENGTH = 16_384;
+/** Rows read between two pauses. */
+const STEP = 512;
 
 const malformed = (cause: string): VarveError => new VarveError('bad_record', cause);
 
-async function readText(path: string): Promise<string> {
+async function readText(path: string): Promise<{ text: string; warning?: string }> {
   let bytes: Uint8Array | null;
   try {
     const file = await open(path);
@@ -29,50 +31,41 @@ async function readText(path: string): Promise<string> {
     throw new VarveError('unreachable', `its file cannot be read (${(error as NodeJS.ErrnoException).code})`);
   }
   if (!bytes) throw new VarveError('too_large', `its file is larger than ${LIMITS.metadataBytes / 2 ** 20} MB`);
-  const encoding = detectEncoding(bytes);
-  if (encoding !== 'utf-8' || isUtf8(bytes)) return new TextDecoder(encoding).decode(bytes);
-  return fromWindows1252(bytes);
+  const text = toScannable(bytes, true);
+  if (!isUtf8(text)) throw malformed('its file is not valid UTF-8; save it as UTF-8');
+  const warning = isWindows1252(bytes) ? 'its file is not UTF-8, and was read as Windows-1252' : undefined;
+  return { text: new TextDecoder().decode(text), warning };
 }
 
 export async function readCsv(path: string): Promise<MetadataRows> {
-  const text = (await readText(path)).replace(/\r\n?/g, '\n');
-  const header = /^.*[^\s,;|].*$/m.exec(text)?.[0].replace(/"[^"]*"/g, '') ?? '';
-  const delimiter = DELIMITERS.reduce((best, one) =>
-    header.split(one).length > header.split(best).length ? one : best,
-  );
-  const parser = parseCsv({
-    delimiter,
-    trim: true,
-    skip_empty_lines: true,
-    skip_records_with_empty_values: true,
-    relax_column_count: true,
-    info: true,
-  });
-  let names: string[] | undefined;
+  const { text, warning } = await readText(path);
+  const scanner = new Scanner(toScannable(Buffer.from(text)));
+  const { delimiter, header, skippedLines } = findHead(scanner.bytes);
+  if (!header)
+    throw malformed(`its file ${text.trim() ? 'has no' : 'is empty; it needs a'} header with the names of the columns`);
+  // Spreadsheets leave empty cells after the last column.
+  const names = checkedNames(header.cells.slice(0, header.cells.findLastIndex(Boolean) + 1).map(columnNameOf));
+  const reader = new CellReader(scanner, delimiter);
   const cells: (string | null)[][] = [];
-  try {
-    for await (const { record, info } of Readable.from(piecesOf(text)).pipe(parser) as AsyncIterable<{
-      record: string[];
-      info: { lines: number };
-    }>) {
-      // Spreadsheets leave empty cells after the last column.
-      while (record.at(-1) === '' && record.length > (names?.length ?? 0)) record.pop();
-      if (names && record.length !== names.length)
-        throw malformed(`line ${info.lines} has ${record.length} cells, and the header has ${names.length}`);
-      if (names) cells.push(record.map((cell) => cell || null));
-      names ??= checkedNames(record);
+  for (skipLines(scanner, skippedLines); scanner.at < scanner.end;) {
+    try {
+      reader.read();
+    } catch (error) {
+      throw error instanceof Malformed ? errorAt('bad_record', scanner.locate(error.offset), error.message) : error;
     }
-  } catch (error) {
-    throw error instanceof VarveError ? error : malformed(messageOf(error).slice(0, 200));
+    const row = Array.from({ length: reader.count }, (_, cell) => reader.text(cell));
+    if (reader.isBlank) continue;
+    if (row.length < names.length || row.slice(names.length).some(Boolean))
+      throw malformed(`line ${scanner.recordLine} has ${row.length} cells, and the header has ${names.length}`);
+    if (cells.push(names.map((_, place) => (isAbsentText(row[place]) ? null : row[place]))) % STEP === 0)
+      await nextTurn();
   }
-  if (!names) throw malformed('its file is empty; it needs a header with the names of the columns');
-  return { columns: names.map((name) => ({ name, type: null })), cells, hasDecimalCommas: delimiter === ';' };
-}
-
-async function* piecesOf(text: string): AsyncGenerator<Uint8Array> {
-  const bytes = Buffer.from(text);
-  for (let from = 0; from < bytes.length; from += PIECE_LENGTH)
-    yield nextTurn(bytes.subarray(from, from + PIECE_LENGTH));
+  return {
+    columns: names.map((name) => ({ name, type: null })),
+    cells,
+    decimal: delimiter === ';' ? ',' : '.',
+    warning,
+  };
 }
 
 function checkedNames(names: string[]): string[] {
@@ -85,9 +78,10 @@ function checkedNames(names: string[]): string[] {
 
 /** An array of objects, or one object on each line. Nested keys are joined with dots. */
 export async function readJson(path: string): Promise<MetadataRows> {
+  const { text, warning } = await readText(path);
   const types = new Map<string, ValueType | null>();
   const records: Map<string, string>[] = [];
-  for (const [place, value] of recordsIn((await readText(path)).replace(/\r\n?/g, '\n'))) {
+  for (const [place, value] of recordsIn(text)) {
     if (typeof value !== 'object' || value === null || Array.isArray(value))
       throw malformed(`${place} is not an object`);
     const record = new Map<string, string>();
@@ -100,13 +94,14 @@ export async function readJson(path: string): Promise<MetadataRows> {
     }
     if (records.push(record) * types.size > LIMITS.metadataBytes)
       throw malformed('its objects have too many different keys');
-    if (records.length % 1024 === 0) await nextTurn();
+    if (records.length % STEP === 0) await nextTurn();
   }
   if (records.length === 0) throw malformed('its file has no objects');
   const names = checkedNames([...types.keys()]);
   return {
     columns: names.map((name) => ({ name, type: types.get(name) ?? null })),
     cells: records.map((record) => names.map((name) => record.get(name) ?? null)),
+    warning,
   };
 }
 

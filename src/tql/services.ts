@@ -1,4 +1,5 @@
 /** What queries use beyond the tables. The database gives it to them. */
+import type { DecimalMark } from '../formats/csv/numbers.js';
 import type { ValueType } from '../model/schema.js';
 import type { SizedQueue } from '../model/sized-queue.js';
 import type { TaskProgress, TaskRecord } from '../model/task.js';
@@ -34,7 +35,9 @@ export interface AlarmSink {
 export interface MetadataRows {
   readonly columns: readonly { readonly name: string; readonly type: ValueType | null }[];
   readonly cells: readonly (readonly (string | null)[])[];
-  readonly hasDecimalCommas?: boolean;
+  /** For numbers that do not show their own. */
+  readonly decimal?: DecimalMark;
+  readonly warning?: string;
 }
 
 export type MetadataSource =

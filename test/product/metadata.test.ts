@@ -33,6 +33,11 @@ test.each([
     'with a mark, CRLF, spaces and blank rows',
     `\ufeff\n${CSV.replace(',site', ' , site')},,,\n`.replaceAll('\n', '\r\n'),
   ],
+  [
+    'csv',
+    'under a title, in capitals, with N/A',
+    `Sensors\n\n${CSV.replace('sensor,site', 'Sensor,SITE').replace(',,', ',N/A,')}`,
+  ],
   ['csv', 'with CR alone', CSV.replaceAll('\n', '\r')],
   ['csv', 'in UTF-16', Buffer.from(`\ufeff${CSV}`, 'utf16le')],
   ['csv', 'in Windows-1252', Buffer.from(CSV.replace('€', '\x80'), 'latin1')],
@@ -46,7 +51,7 @@ test.each([
 
 test.each([
   ['csv', 'sensor,site\n7,a\n8,b,c', 'line 3 has 3 cells, and the header has 2'],
-  ['csv', 'sensor,site\n7,"a', 'Quote Not Closed'],
+  ['csv', 'sensor,site\n7,"a', 'line 2, column 3: this quote is never closed'],
   ['csv', 'sensor,site,site\n', 'its header has "site" twice'],
   ['csv', 'sensor,site\n7,a\n7,b', 'has two different rows for "7"'],
   ['csv', 'id,site\n7,a', 'unknown metadata column "sensor"'],

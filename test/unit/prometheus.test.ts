@@ -15,6 +15,8 @@ test('a sample is a row of the table of its name, and one that is not finite is 
   expect(warnings).toEqual([expect.stringMatching(/^line 4: .*NaN/)]);
 });
 
+test('lines may end in CR', () => expect(decoded('# TYPE a gauge\ra 1\ra 2').rows).toHaveLength(2));
+
 test('in one table, the name is a tag', () => {
   expect(decoded('up{metric="m"} 1', { table: 't' }).rows).toMatchObject([
     { table: 't', tags: { metric: 'up', metric_: 'm' } },

@@ -80,7 +80,7 @@ export function findHead(bytes: Uint8Array, given?: string): Head {
     ({ cells }) => cells.length >= width - 1 && isFull(cells, width / 2) && cells[0][0] !== '#',
   );
   const named = above.findLast(({ cells }) => cells.some(isTimeName) && isFull(cells, width / 2));
-  const header = named ?? (firstData < 0 ? candidates.at(0) : candidates.at(-1)) ?? null;
+  const header = named ?? candidates.at(0) ?? null;
   return { delimiter, header, width: header?.cells.length ?? width, skippedLines: header ? header.nextLine - 1 : 0 };
 }
 
