@@ -10,7 +10,8 @@ import { checkChoice, checkName } from './model/checks.js';
 import { VarveError, quoted } from './model/errors.js';
 import { LIMITS } from './model/limits.js';
 import { DURATION_UNITS, isStorableTime, parseEpoch } from './model/time.js';
-import { UTC, Zone, findZone } from './model/zone.js';
+import type { Zone } from './model/zone.js';
+import { UTC, findZone } from './model/zone.js';
 
 export function checkedZone(name: unknown): Zone | undefined {
   const zone = typeof name === 'string' ? findZone(name.slice(0, 100)) : undefined;

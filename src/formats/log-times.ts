@@ -1,6 +1,7 @@
 /** Finds the time of a log line, in the spellings that logs commonly have. */
 import { DAY, isStorableTime, MILLISECOND, parseDateTime, parseEpoch } from '../model/time.js';
-import { UTC, Zone } from '../model/zone.js';
+import type { Zone } from '../model/zone.js';
+import { UTC } from '../model/zone.js';
 
 /** A time stands within this much of a line's start. */
 export const TIME_SEARCH_BYTES = 160;

@@ -5,7 +5,8 @@ import { TIME_COLUMN } from '../model/schema.js';
 import { isStorableTime, parseEpoch, TIME_SPAN_TEXT } from '../model/time.js';
 import type { BatchBuilder } from './batch-builder.js';
 import type { DecodeOptions, Decoder } from './options.js';
-import { Malformed, NEWLINE, Scanner } from './scanner.js';
+import type { Scanner } from './scanner.js';
+import { Malformed, NEWLINE } from './scanner.js';
 
 const VALUE_FIELD = 'value';
 /** Where the name goes if all samples are sent to one table. */

@@ -1,8 +1,10 @@
 import { quoted } from '../model/errors.js';
 import { DAY, MILLISECOND, type Precision, TIME_SPAN_TEXT, isStorableTime, parseEpoch } from '../model/time.js';
-import { UTC, Zone, findZone } from '../model/zone.js';
+import type { Zone } from '../model/zone.js';
+import { UTC, findZone } from '../model/zone.js';
 import type { DecodeOptions } from './options.js';
-import { Ambiguous, Malformed, Scanner } from './scanner.js';
+import type { Scanner } from './scanner.js';
+import { Ambiguous, Malformed } from './scanner.js';
 import { type DateOrder, ambiguousDate, spelledTime, timeReadings } from './time-spellings.js';
 import { readIsoClock } from './utc-time.js';
 

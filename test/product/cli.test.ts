@@ -2,7 +2,7 @@ import { existsSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { varve } from '../support/processes.js';
-import { temporaryFolder, testServer, workspace } from '../support/temporary.js';
+import { testServer, workspace } from '../support/temporary.js';
 
 test('query prints a table, JSON or the place of an error, embedded and by URL', async () => {
   const { url } = await testServer();

@@ -84,7 +84,10 @@ export class Input {
   async *#bytes(following?: AbortSignal): Chunks {
     const pipe = this.stats ? null : (this.#handle?.createReadStream({ autoClose: false }) ?? process.stdin);
     this.readBytes = 0;
-    if (pipe) return yield* this.#piped(pipe, following);
+    if (pipe) {
+      yield* this.#piped(pipe, following);
+      return;
+    }
     for (let isLast = !following; ;) {
       const chunk = await this.read(this.readBytes, CHUNK_BYTES);
       if (this.readBytes === 0) this.#head = Buffer.from(chunk.subarray(0, 256));

@@ -72,10 +72,7 @@ export async function planReading(
 async function knownTables(db: Varve | null, name: string | undefined): Promise<KnownTables> {
   const kind = db && name !== undefined && (await db.query('show tables')).rows.find(([table]) => table === name)?.[1];
   if (!db || !kind) return { table: () => undefined };
-  const columns = (await db.query(`show columns from ${printName(name as string)}`)).rows.slice(1) as [
-    string,
-    string,
-  ][];
+  const columns = (await db.query(`show columns from ${printName(name)}`)).rows.slice(1) as [string, string][];
   const typeOf = (type: string): ValueType =>
     type === 'string' || type === 'boolean' ? type : type === 'distinct' ? 'string' : 'number';
   const fields = columns
@@ -83,7 +80,7 @@ async function knownTables(db: Varve | null, name: string | undefined): Promise<
     .map(([column, type]) => ({ name: column, type: typeOf(type) }));
   const tags = columns.flatMap(([column, type]) => (type === 'tag' ? column : []));
   // A table that has columns and no rows was declared.
-  const isDeclared = (await db.query(`select count(*) from ${printName(name as string)}`)).rows[0][0] === 0;
+  const isDeclared = (await db.query(`select count(*) from ${printName(name)}`)).rows[0][0] === 0;
   return { table: () => ({ kind: kind === 'log' ? 'log' : 'metric', tags, fields, isDeclared }) };
 }
 

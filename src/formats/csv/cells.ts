@@ -1,7 +1,8 @@
 import { bufferOf } from '../../codec/bytes.js';
 import { grouped } from '../../model/errors.js';
 import { LIMITS } from '../../model/limits.js';
-import { Malformed, NEWLINE, QUOTE, RETURN, Scanner, SPACE, TAB } from '../scanner.js';
+import type { Scanner } from '../scanner.js';
+import { Malformed, NEWLINE, QUOTE, RETURN, SPACE, TAB } from '../scanner.js';
 
 const EQUALS = 0x3d;
 const BEFORE_CELL = Buffer.from(',;|\t\n =');
