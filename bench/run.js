@@ -14,6 +14,7 @@ import { logs, logs10 } from './logs.js';
 import { fleet, requests } from './metrics.js';
 import { PEERS } from './peers/index.js';
 import { pipelines } from './pipelines.js';
+import { remote } from './remote-write.js';
 import { scale } from './scale.js';
 import { shapes } from './shapes.js';
 import { standing } from './standing.js';
@@ -24,6 +25,7 @@ const SUITES = {
   fleet,
   requests,
   csv,
+  remote,
   views,
   disorder,
   shapes,

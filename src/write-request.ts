@@ -3,7 +3,7 @@ import type { IngestOptions } from './api.js';
 import { lengthOf, type Pieces } from './codec/bytes.js';
 import { checkedZone, csvOptionsOf } from './csv-request.js';
 import { detectFormat, hasMessages, SAMPLE_BYTES } from './formats/detect.js';
-import { FORMATS, type DecodeOptions, type JsonShape, type Mapping } from './formats/options.js';
+import { FORMATS, type AgentFormat, type DecodeOptions, type JsonShape, type Mapping } from './formats/options.js';
 import { DATE_ORDERS } from './formats/time-spellings.js';
 import { checkChoice, checkName, checkWholeNumber } from './model/checks.js';
 import { grouped, quoted, VarveError } from './model/errors.js';
@@ -15,6 +15,8 @@ import type { WriteSource } from './shard/admission.js';
 /** The public options, and those that only the server and the connectors use. */
 export interface IngestRequest extends IngestOptions, JsonShape, Pick<DecodeOptions, 'messages'> {
   readonly namespace: string;
+  /** In place of a `format`. */
+  readonly agent?: AgentFormat;
   /** Takes a body that repeats a recent one for a retry. */
   readonly detectsRetries?: boolean;
 }
@@ -36,6 +38,11 @@ export function decodeOptionsOf(
 ): DecodeOptions {
   const table = request.table === undefined ? undefined : checkName('table', request.table);
   const known = table === undefined ? undefined : tables.table(request.namespace, table);
+  if (request.agent) {
+    // Only Loki's entries are given a table; samples name their own.
+    const logs = table === undefined ? {} : { table, kind: 'log' as const, mapping: mappingOf(request, known, true) };
+    return { format: request.agent, nowUs, ...logs };
+  }
   const knownKind = checkChoice('kind', request.kind, TABLE_KINDS) ?? known?.kind;
   const sample = (): Uint8Array => Buffer.concat(body, Math.min(SAMPLE_BYTES, lengthOf(body)));
   let format = checkChoice('format', request.format, FORMATS);

@@ -22,8 +22,8 @@ export async function startVictoriaMetrics(folder) {
     name: 'VictoriaMetrics',
     version: debianVersion('victoria-metrics'),
     pid: server.pid,
-    async load({ bodies }) {
-      await sendAll(`${url}/write`, bodies());
+    async load({ bodies, route = 'write' }) {
+      await sendAll(`${url}/${route}`, bodies());
       await send(`${url}/internal/force_flush`);
       await send(`${url}/internal/force_merge`);
       await sleep(200);

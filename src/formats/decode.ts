@@ -1,6 +1,9 @@
 import { createCipheriv } from 'node:crypto';
 import type { Batch } from '../model/batch.js';
 import { isStorableTime, TIME_SPAN_TEXT } from '../model/time.js';
+import { decodeLokiJson, decodeLokiProtobuf } from './agents/loki.js';
+import { decodeOpenTsdb } from './agents/opentsdb.js';
+import { decodeRemoteWrite } from './agents/remote-write.js';
 import { BatchBuilder } from './batch-builder.js';
 import { lastCsvRowEnd } from './csv/cells.js';
 import { CsvDecoder } from './csv/decoder.js';
@@ -10,7 +13,7 @@ import { lastLineProtocolEnd } from './line-protocol-syntax.js';
 import { LineProtocolDecoder } from './line-protocol.js';
 import { lastLogRecordEnd, LogTextDecoder } from './log-text.js';
 import { withMessageTags } from './message-tags.js';
-import type { DecodeOptions, Decoder, Format } from './options.js';
+import type { AgentFormat, DecodeOptions, Decoder, Format } from './options.js';
 import { lastLineEnd, PrometheusDecoder } from './prometheus.js';
 import { Malformed, Scanner } from './scanner.js';
 import { hasByteOrderMark, isWindows1252, toScannable } from './text-encoding.js';
@@ -31,6 +34,17 @@ export const FORMAT_SUPPORT: Readonly<Record<Format, FormatSupport>> = {
   log: { Decoder: LogTextDecoder, lastRecordEnd: lastLogRecordEnd },
 };
 
+const AGENT_DECODERS: Readonly<
+  Record<AgentFormat, (body: Uint8Array, batch: BatchBuilder, options: DecodeOptions) => void>
+> = {
+  'remote-write': decodeRemoteWrite,
+  'loki-json': decodeLokiJson,
+  'loki-protobuf': decodeLokiProtobuf,
+  opentsdb: decodeOpenTsdb,
+};
+
+const isAgents = (format: string): format is AgentFormat => format in AGENT_DECODERS;
+
 export interface Decoded {
   readonly batch: Batch;
   /** Equal for two requests only if they would store the same rows. Absent if a row took its time from the clock. */
@@ -44,8 +58,21 @@ export interface DecodeTask {
 }
 
 export function decode({ body, options, wantsDigest }: DecodeTask): Decoded {
-  const { messages, table, precision } = options;
-  const support = FORMAT_SUPPORT[options.format];
+  const { format, table, precision } = options;
+  const batch = isAgents(format)
+    ? decodeAgents(body, format, options)
+    : decodeText(body, FORMAT_SUPPORT[format], options);
+  return wantsDigest && batch.isFullyTimed ? { batch, digest: digestOf([format, table, precision], body) } : { batch };
+}
+
+function decodeAgents(body: Uint8Array, format: AgentFormat, options: DecodeOptions): Batch {
+  const builder = new BatchBuilder(new Scanner(new Uint8Array(0)), options);
+  AGENT_DECODERS[format](body, builder, options);
+  return builder.build();
+}
+
+function decodeText(body: Uint8Array, support: FormatSupport, options: DecodeOptions): Batch {
+  const { messages } = options;
   const scanner = new Scanner(messages ? body : toScannable(body, support.isSaved));
   const builder = new BatchBuilder(scanner, options);
   if (!messages && support.isSaved && scanner.bytes.length > body.length && isWindows1252(body))
@@ -68,8 +95,7 @@ export function decode({ body, options, wantsDigest }: DecodeTask): Decoded {
     builder.record++;
   });
 
-  const batch = messages?.tags ? withMessageTags(builder.build(), messages.tags) : builder.build();
-  return wantsDigest && batch.isFullyTimed ? { batch, digest: digestOf([table, precision], body) } : { batch };
+  return messages?.tags ? withMessageTags(builder.build(), messages.tags) : builder.build();
 }
 
 /** GMAC under a fixed key serves as a 128-bit hash that is several times faster than SHA-256. It is not a secret. */

@@ -11,6 +11,7 @@ import { findLineTime, TIME_SEARCH_BYTES, type LineTime } from './log-times.js';
 import type { DecodeOptions, Decoder } from './options.js';
 import { NEWLINE, RETURN, SPACE, TAB, type Scanner } from './scanner.js';
 import type { Name, TableBuilder } from './table-builder.js';
+import { spelledAsUtf8 } from './text-encoding.js';
 import { zoneOf } from './time-reader.js';
 
 /** Keeps one stray time in a log of untimed lines from making a single record of all that follows. */
@@ -18,10 +19,6 @@ const MAX_RECORD_LINES = 1000;
 /** No more fields are added to a table that has this many columns. */
 const MAX_EXTRACTED = 256;
 const CONTINUES = /^(?:\s|$|Caused by: |\.\.\. \d+ )/;
-
-/** A sequence of UTF-8 with more than one byte, in a string of bytes; or else one byte that is not ASCII. */
-const BEYOND_ASCII =
-  /([\xc2-\xdf]|\xe0[\xa0-\xbf]|\xed[\x80-\x9f]|[\xe1-\xec\xee\xef][\x80-\xbf]|(?:\xf0[\x90-\xbf]|\xf4[\x80-\x8f]|[\xf1-\xf3][\x80-\xbf])[\x80-\xbf])[\x80-\xbf]|[\x80-\xff]/g;
 
 interface Line {
   readonly end: number;
@@ -139,11 +136,7 @@ export class LogTextDecoder implements Decoder {
     const isValid = scanner.isValidText || isUtf8(raw);
     if (isValid && scanner.line === scanner.recordLine + 1) return raw;
     if (!isValid) this.#batch.warn('invalid', start, 'bytes that are not UTF-8 were stored as \\xNN');
-    const spelled = (bytes: string, lead?: string): string => (lead ? bytes : `\\x${bytes.charCodeAt(0).toString(16)}`);
-    return Buffer.from(
-      this.#text.toString('latin1', start, end).replaceAll('\r\n', '\n').replace(BEYOND_ASCII, spelled),
-      'latin1',
-    );
+    return spelledAsUtf8(Buffer.from(this.#text.toString('latin1', start, end).replaceAll('\r\n', '\n'), 'latin1'));
   }
 }
 

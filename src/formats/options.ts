@@ -9,9 +9,12 @@ export const MESSAGE_FORMATS = ['lp', 'json', 'log'] as const;
 export const FORMATS = [...MESSAGE_FORMATS, 'csv', 'prom'] as const;
 export type Format = (typeof FORMATS)[number];
 
+/** Each has its own route, and comes in no file or message. */
+export type AgentFormat = 'remote-write' | 'loki-json' | 'loki-protobuf' | 'opentsdb';
+
 /** Plain data, so that it can be posted to a worker. */
 export interface DecodeOptions {
-  readonly format: Format;
+  readonly format: Format | AgentFormat;
   /** Needed for JSON and log text. For line protocol it replaces every measurement. */
   readonly table?: string;
   readonly precision?: Precision;

@@ -3,12 +3,12 @@ import { bufferOf } from '../codec/bytes.js';
 import { quoted } from '../model/errors.js';
 import { TIME_COLUMN } from '../model/schema.js';
 import { isStorableTime, parseEpoch, TIME_SPAN_TEXT } from '../model/time.js';
+import { FLOAT, VALUE_FIELD } from './agents/records.js';
 import type { BatchBuilder } from './batch-builder.js';
 import type { DecodeOptions, Decoder } from './options.js';
 import type { Scanner } from './scanner.js';
 import { Malformed, NEWLINE } from './scanner.js';
 
-const VALUE_FIELD = 'value';
 /** Where the name goes if all samples are sent to one table. */
 const METRIC_TAG = 'metric';
 
@@ -18,7 +18,6 @@ const LABELS_START = /\{/y;
 const LABELS_END = /[ \t]*\}/y;
 /** The value, perhaps a time, and perhaps an exemplar. */
 const REST = /[ \t]*(\S+)(?:[ \t]+(-?\d+(?:\.\d+)?))?[ \t]*(?:#.*)?\r?$/y;
-const FLOAT = /^[+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:e[+-]?\d+)?$/i;
 
 export class PrometheusDecoder implements Decoder {
   readonly #scanner: Scanner;

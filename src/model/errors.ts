@@ -70,6 +70,10 @@ export function errorAt(code: ErrorCode, at: Partial<Position>, cause: string): 
   return new VarveError(code, `${place}: ${cause}`, at);
 }
 
+/** The message of an `errorAt`, without its place. */
+export const causeOf = ({ message }: Pick<ErrorJson, 'message'>): string =>
+  message.replace(/^line \d+(?:, column \d+)?: /, '');
+
 export const messageOf = (error: unknown): string => (error instanceof Error ? error.message : String(error));
 
 export const asVarveError = (error: unknown): VarveError =>

@@ -5,6 +5,8 @@ const MB = 1024 * KB;
 export const LIMITS = {
   /** One write, after decompression. */
   bodyBytes: 64 * MB,
+  /** The same, in the protocols of Prometheus, Loki and OpenTSDB, whose records can be smaller by far. */
+  agentBodyBytes: 16 * MB,
   /** A table, column, namespace or source name. */
   nameBytes: 512,
   tagValueBytes: 4 * KB,

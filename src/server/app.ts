@@ -2,7 +2,9 @@ import Fastify, { type FastifyInstance, type FastifyReply } from 'fastify';
 import type { Database } from '../database.js';
 import { asVarveError, messageOf, quoted, VarveError, type ErrorCode } from '../model/errors.js';
 import { LIMITS } from '../model/limits.js';
+import { addAgentRoutes } from './agent-routes.js';
 import { BodyReader } from './body.js';
+import { addInfluxRoutes } from './influx-routes.js';
 import { METRICS_CONTENT_TYPE, metricsText } from './metrics.js';
 import { addQueryRoute } from './query-route.js';
 import { addStreamRoute } from './stream-route.js';
@@ -55,7 +57,8 @@ export function createApp(database: Database, { detectsRetries, log }: AppOption
   app.addContentTypeParser('*', (_request, _payload, done) => done(null));
   app.setErrorHandler((error, _, reply) => sendError(error, reply));
   app.setNotFoundHandler(({ method, url }) => {
-    const routes = 'POST /write, /api/v2/write, /ingest/TABLE, /tql and /stream, and GET /stream, /health and /metrics';
+    const routes =
+      'POST /write, /api/v2/write, /api/v1/write, /api/put, /loki/api/v1/push, /ingest/TABLE, /tql and /stream, and GET /stream, /health and /metrics';
     throw new VarveError(
       'not_found',
       `there is no route ${method} ${quoted(url.split('?')[0])}; the routes are ${routes}`,
@@ -64,9 +67,10 @@ export function createApp(database: Database, { detectsRetries, log }: AppOption
 
   const bodies = new BodyReader(database.settings.queueBytes);
   addWriteRoutes(app, database, bodies, detectsRetries);
+  addAgentRoutes(app, database, bodies, detectsRetries);
+  addInfluxRoutes(app, database, bodies);
   addQueryRoute(app, database, bodies);
   addStreamRoute(app, database, bodies);
-  app.get('/ping', (_, reply) => reply.code(204).send());
   app.get('/metrics', (_, reply) => reply.type(METRICS_CONTENT_TYPE).send(metricsText(database)));
   app.get('/health', (_, reply) => {
     const { failure } = database.shard;

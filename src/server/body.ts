@@ -17,12 +17,20 @@ export class BodyReader {
     this.#budgetBytes = budgetBytes;
   }
 
-  /** Lends the body to `use`, which must be done with it by the time it returns, if only with a promise. */
-  async lend<T>(request: IncomingMessage, limitBytes: number, use: (body: Pieces) => T): Promise<Awaited<T>> {
+  /**
+   * Lends the body to `use`, which must be done with it by the time it returns, if only with a promise. `ownEncoding` is one
+   * that `use` undoes itself.
+   */
+  async lend<T>(
+    request: IncomingMessage,
+    limitBytes: number,
+    use: (body: Pieces) => T,
+    ownEncoding?: string,
+  ): Promise<Awaited<T>> {
     const body = new SlabBody(this.#freeSlabs);
     let result: T;
     try {
-      await this.#read(request, limitBytes, body);
+      await this.#read(request, limitBytes, body, ownEncoding);
       result = use(body.pieces());
     } finally {
       body.release();
@@ -31,10 +39,11 @@ export class BodyReader {
   }
 
   /** After a refusal the rest is read and dropped, so that the client hears why. */
-  async #read(request: IncomingMessage, limitBytes: number, body: SlabBody): Promise<void> {
+  async #read(request: IncomingMessage, limitBytes: number, body: SlabBody, ownEncoding?: string): Promise<void> {
     const encoding = checkChoice('content-encoding', request.headers['content-encoding']?.toLowerCase(), [
       'gzip',
       'identity',
+      ...(ownEncoding ? [ownEncoding] : []),
     ]);
     if (Number(request.headers['content-length']) > limitBytes) throw bodyTooLarge(limitBytes);
     const inflating = encoding === 'gzip' ? request.pipe(createGunzip({ chunkSize: 256 * 1024 })) : null;

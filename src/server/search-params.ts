@@ -13,7 +13,7 @@ export function searchParams(request: FastifyRequest, known: readonly string[]):
       throw new VarveError('bad_request', `the parameter ${quoted(name)} is given more than once`);
     if (name === 'namespace' || known.includes(name)) continue;
     const meant = closest(name, ['namespace', ...known]);
-    const hint = meant ? `did you mean ${quoted(meant)}?` : `this route takes namespace, ${known.join(', ')}`;
+    const hint = meant ? `did you mean ${quoted(meant)}?` : `this route takes ${['namespace', ...known].join(', ')}`;
     throw new VarveError('bad_request', `unknown parameter ${quoted(name)}; ${hint}`);
   }
   return params as SearchParams;

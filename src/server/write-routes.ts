@@ -7,6 +7,7 @@ import { messageOf, VarveError } from '../model/errors.js';
 import { LIMITS } from '../model/limits.js';
 import type { IngestRequest } from '../write-request.js';
 import type { BodyReader } from './body.js';
+import { partialWrite, receiptHeaders } from './receipts.js';
 import { mediaType, namespaceOf, searchParams, wholeNumberParam, type SearchParams } from './search-params.js';
 
 const WRITE_PARAMS = ['source', 'offset', 'mark', 'gaps', 'on_error', 'precision'];
@@ -32,7 +33,6 @@ const PRECISION_ALIASES = new Map([
   ['u', 'us'],
   ['µs', 'us'],
 ]);
-const ERRORS_IN_MESSAGE = 10;
 
 /** The database checks the values. */
 const writeRequest = (params: SearchParams): IngestRequest =>
@@ -63,8 +63,7 @@ export function addWriteRoutes(
     // InfluxDB's agents drop a batch that is refused, so its good lines must be kept.
     const onError = options.onError ?? (options.source === undefined ? 'skip' : 'abort');
     const result = await store(request, { ...options, format: 'lp', onError, detectsRetries });
-    reply.headers({ 'x-varve-written': result.written, 'x-varve-duplicates': result.duplicates });
-    if (result.warnings.length > 0) reply.header('x-varve-warnings', asciiJson(result.warnings));
+    reply.headers(receiptHeaders(result));
     if (result.rejected === 0) return reply.code(204).send();
     return options.onError === 'skip' ? result : reply.code(400).send(partialWrite(result));
   }
@@ -118,20 +117,3 @@ function structured(params: SearchParams, name: string, fromList: (text: string)
     throw new VarveError('bad_request', `${name} is not valid JSON: ${messageOf(error)}`);
   }
 }
-
-/** `code` and `message` are repeated at the top, where InfluxDB 2's clients look for them. */
-function partialWrite({ written, rejected, errors = [] }: WriteResult): object {
-  const causes = errors
-    .slice(0, ERRORS_IN_MESSAGE)
-    .map(({ message }) => message)
-    .join('; ');
-  const message = `partial write: ${written} stored, ${rejected} rejected: ${causes}`;
-  return { error: { ...errors[0], message }, code: errors[0].code, message, errors };
-}
-
-/** Column names end up in warnings, and a header takes only ASCII. */
-const asciiJson = (value: unknown): string =>
-  JSON.stringify(value).replace(
-    /[^ -~]/g,
-    (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`,
-  );

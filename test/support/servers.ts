@@ -1,4 +1,4 @@
-/** Real PostgreSQL and Alertmanager servers on the loopback address, which end with the test. */
+/** Real PostgreSQL, Prometheus and Alertmanager servers on the loopback address, which end with the test. */
 import { execFileSync } from 'node:child_process';
 import { chownSync, existsSync, readdirSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
@@ -55,4 +55,34 @@ export async function testAlertmanager(context) {
   await waitFor('Alertmanager', async () => !server.isRunning || (await fetch(`${url}/-/ready`)).ok);
   if (!server.isRunning) throw new Error(server.stderr);
   return { url, alerts: async () => (await fetch(`${url}/api/v2/alerts`)).json() };
+}
+
+/** Scrapes `target` ten times a second, and sends what it gets to `url`. */
+export async function testPrometheus(context, target, url) {
+  const program = programOrSkip(['prometheus'], context);
+  const [folder, address] = [temporaryFolder(), `127.0.0.1:${await freePort()}`];
+  const config = {
+    global: { scrape_interval: '100ms', scrape_timeout: '100ms' },
+    scrape_configs: [{ job_name: 'shop', static_configs: [{ targets: [target] }] }],
+    remote_write: [
+      {
+        url,
+        queue_config: { batch_send_deadline: '200ms', max_backoff: '200ms' },
+        metadata_config: { send_interval: '1s' },
+      },
+    ],
+  };
+  writeFileSync(join(folder, 'config.yml'), JSON.stringify(config));
+  const server = launch(
+    program,
+    ['--config.file=config.yml', '--storage.tsdb.path=data', `--web.listen-address=${address}`],
+    { cwd: folder },
+  );
+  onTestFinished(() => server.stop('SIGKILL'));
+  await waitFor('Prometheus', async () => !server.isRunning || (await fetch(`http://${address}/-/ready`)).ok);
+  if (!server.isRunning) throw new Error(server.stderr);
+  return {
+    query: async (query) =>
+      (await (await fetch(`http://${address}/api/v1/query?${new URLSearchParams({ query })}`)).json()).data.result,
+  };
 }
