@@ -15,7 +15,7 @@ const padded = (length: number): number => Math.ceil(length / 8) * 8;
 const PADDING = new Uint8Array(8);
 
 /** The pieces of the buffer, sharing memory with the arrays. `value` may hold no Buffer, whose toJSON would be called. */
-export function pack(value: unknown): Uint8Array[] {
+export function pack(value: object): Uint8Array[] {
   const pieces: Uint8Array[] = [];
   let arrayBytes = 0;
   const json = toUtf8(
@@ -39,9 +39,20 @@ export function unpack<T>(bytes: Uint8Array): T {
   const packed = bytes.byteOffset % 8 === 0 ? bytes : new Uint8Array(bytes);
   const jsonEnd = 4 + viewOf(packed).getUint32(0, true);
   const base = packed.byteOffset + padded(jsonEnd);
-  return JSON.parse(fromUtf8(packed, 4, jsonEnd), (_, item: { $?: [number, number, number] } | null) => {
-    if (!item?.$) return item;
-    const [type, start, length] = item.$;
-    return new ARRAY_TYPES[type](packed.buffer as ArrayBuffer, base + start, length);
-  }) as T;
+  // A reviver would take several times as long.
+  function revive(item: Record<string, unknown>): unknown {
+    if (item.$) {
+      const [type, start, length] = item.$ as number[];
+      return new ARRAY_TYPES[type](packed.buffer as ArrayBuffer, base + start, length);
+    }
+    if (Array.isArray(item)) return item.map((member: unknown) => (isObject(member) ? revive(member) : member));
+    for (const key in item) {
+      const member = item[key];
+      if (isObject(member)) item[key] = revive(member);
+    }
+    return item;
+  }
+  return revive(JSON.parse(fromUtf8(packed, 4, jsonEnd)) as Record<string, unknown>) as T;
 }
+
+const isObject = (value: unknown): value is Record<string, unknown> => typeof value === 'object' && value !== null;
