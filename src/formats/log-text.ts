@@ -8,7 +8,7 @@ import { UTC } from '../model/zone.js';
 import type { BatchBuilder } from './batch-builder.js';
 import { fieldsOfLine } from './log-fields.js';
 import { findLineTime, TIME_SEARCH_BYTES, type LineTime } from './log-times.js';
-import type { DecodeOptions, Decoder } from './options.js';
+import { columnUsesOf, type ColumnUse, type DecodeOptions, type Decoder } from './options.js';
 import { NEWLINE, RETURN, SPACE, TAB, type Scanner } from './scanner.js';
 import type { Name, TableBuilder } from './table-builder.js';
 import { spelledAsUtf8 } from './text-encoding.js';
@@ -43,7 +43,7 @@ export class LogTextDecoder implements Decoder {
   readonly #message: Name;
   readonly #stream: number;
   /** Of the table's columns and those that this body has added. */
-  readonly #types: Map<string, ValueType | 'tag'>;
+  readonly #types: Map<string, ColumnUse>;
 
   constructor(scanner: Scanner, batch: BatchBuilder, options: DecodeOptions) {
     this.#scanner = scanner;
@@ -52,16 +52,13 @@ export class LogTextDecoder implements Decoder {
     this.#text = bufferOf(scanner.bytes);
     const table = (this.#table = batch.table(options.table ?? '', 0));
     this.#message = table.name(MESSAGE_FIELD.name, 0);
+    this.#types = new Map(columnUsesOf(options.mapping));
     table.beginRow();
     for (const [name, value] of Object.entries(options.stream ?? {})) {
+      this.#types.set(name, 'tag');
       table.addTag(table.name(name, 0), 0, toUtf8(value), 0, Buffer.byteLength(value));
     }
     this.#stream = table.series();
-    const tags = [...Object.keys(options.stream ?? {}), ...(options.mapping?.knownTags ?? [])];
-    this.#types = new Map([
-      ...Object.entries(options.mapping?.fieldTypes ?? {}),
-      ...tags.map((tag) => [tag, 'tag'] as const),
-    ]);
   }
 
   decode(): void {

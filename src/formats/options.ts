@@ -80,6 +80,14 @@ export interface Mapping extends JsonShape {
   readonly otherStrings: 'tags' | 'fields';
 }
 
+export type ColumnUse = ValueType | 'tag';
+
+/** What each of the table's columns is. */
+export const columnUsesOf = (mapping?: Mapping): [string, ColumnUse][] => [
+  ...Object.entries(mapping?.fieldTypes ?? {}),
+  ...(mapping?.knownTags ?? []).map((tag): [string, ColumnUse] => [tag, 'tag']),
+];
+
 /** Reads the scanner's text to its end, into the batch. */
 export interface Decoder {
   decode(): void;

@@ -12,7 +12,7 @@ export const COMMA = 0x2c;
 export const MINUS = 0x2d;
 export const BACKSLASH = 0x5c;
 const DOT = 0x2e;
-const ZERO = 0x30;
+export const ZERO = 0x30;
 const NINE = 0x39;
 
 /** A mantissa of this many digits is exact, so one division by a power of ten rounds correctly. */

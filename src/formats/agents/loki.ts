@@ -5,7 +5,7 @@ import { LIMITS } from '../../model/limits.js';
 import { MESSAGE_FIELD, TIME_COLUMN } from '../../model/schema.js';
 import { parseEpoch, SECOND } from '../../model/time.js';
 import type { BatchBuilder } from '../batch-builder.js';
-import type { DecodeOptions } from '../options.js';
+import { columnUsesOf, type DecodeOptions } from '../options.js';
 import type { TableBuilder } from '../table-builder.js';
 import { spelledAsUtf8 } from '../text-encoding.js';
 import { parseLabels } from './loki-labels.js';
@@ -147,9 +147,8 @@ class Streams {
   constructor(batch: BatchBuilder, { table = '', mapping }: DecodeOptions) {
     this.#batch = batch;
     this.#table = batch.table(table, NO_OFFSET);
-    this.#uses = new Map([
-      ...Object.entries(mapping?.fieldTypes ?? {}),
-      ...(mapping?.knownTags ?? []).map((tag) => [tag, 'tag'] as const),
+    this.#uses = new Map<string, string>([
+      ...columnUsesOf(mapping),
       ...[TIME_COLUMN, MESSAGE_FIELD.name].map((name) => [name, 'reserved'] as const),
     ]);
   }

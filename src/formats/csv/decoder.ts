@@ -5,7 +5,7 @@ import { isStorableTime, TIME_SPAN_TEXT } from '../../model/time.js';
 import type { BatchBuilder } from '../batch-builder.js';
 import type { DecodeOptions, Decoder } from '../options.js';
 import type { Scanner } from '../scanner.js';
-import { Ambiguous, BACKSLASH, Malformed } from '../scanner.js';
+import { Ambiguous, BACKSLASH, Malformed, ZERO } from '../scanner.js';
 import type { Name, TableBuilder } from '../table-builder.js';
 import { TimeReader } from '../time-reader.js';
 import { CellReader } from './cells.js';
@@ -23,7 +23,6 @@ import {
 } from './numbers.js';
 import { skipLines } from './sample.js';
 
-const ZERO = 0x30;
 /** Up to here an integer is exact. */
 const PLAIN_DIGITS = 15;
 
